@@ -1,0 +1,55 @@
+# yaml-language-server: $schema=../schemas/pipeline.schema.json
+# Which model would have forecast Danish mortality at ages 50-95 best in 2008-2012?
+version: 1
+name: quickstart
+seed: 1
+
+params:
+  members: 4
+  epochs: 200
+
+steps:
+  denmark:
+    uses: ingest
+    with:
+      path: data/denmark.csv
+      set: { population: Denmark }
+
+  adults:
+    uses: select
+    inputs: { data: denmark }
+    with: { ages: 50..95 }
+
+  windows:
+    uses: split
+    inputs: { data: adults }
+    with:
+      windows:
+        - { train: 1974..2007, test: 2008..2012 }
+
+  fits:
+    uses: fit
+    inputs: { data: windows.train }
+    matrix:
+      model:
+        lee_carter: { model: lee_carter }
+        li_lee: { model: li_lee }
+        cae: { model: cae }
+        plat: { model: plat }
+        lstm: { model: lstm, units: [20, 15], members: $members, epochs: $epochs }
+        gru: { model: gru, units: [20, 15], members: $members, epochs: $epochs }
+
+  forecasts:
+    uses: bootstrap
+    inputs: { model: fits }
+    with: { horizon: 5, replicates: 200, noise: true }
+
+  accuracy:
+    uses: score
+    inputs: { predicted: forecasts, observed: windows.test }
+    with: { metrics: [mdape, mae_log, picp, mpiw] }
+
+  report:
+    uses: report
+    inputs: { forecasts: forecasts, accuracy: accuracy, fits: fits.summary, observed: adults }
+    with: { title: "Danish mortality: forecasts for 2008-2012" }

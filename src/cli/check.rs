@@ -1,0 +1,28 @@
+use super::output;
+use super::study::StudyArguments;
+use crate::error::Result;
+use crate::text::count;
+
+#[derive(clap::Args)]
+pub struct Check {
+    #[command(flatten)]
+    study: StudyArguments,
+}
+
+impl Check {
+    pub fn execute(self) -> Result<()> {
+        let study = self.study.open(false)?;
+        let nodes = study.plan.needed_for(&[])?;
+        for node in nodes.iter().map(|&node| study.plan.node(node)) {
+            node.step.overrides().iter().for_each(|name| {
+                output::tell(&format!("warning: {}: `{name}` switches a check off", node.name()))
+            });
+        }
+        let (steps, tasks) =
+            (count(study.pipeline.steps.len(), "step"), count(nodes.len(), "task"));
+        output::print(&format!(
+            "{} is valid: {steps}, {tasks} before they divide into parts\n",
+            study.pipeline.source.name
+        ))
+    }
+}

@@ -1,0 +1,87 @@
+//! Shows a run as it goes: a bar on a terminal, and a line for each task anywhere else.
+
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::output;
+use crate::engine::{Observer, Progress, Status, TaskOutcome};
+use crate::text::duration;
+
+/// For each task. The run record has them all.
+const MOST_WARNINGS: usize = 8;
+
+pub struct Display {
+    bar: Option<ProgressBar>,
+    jobs: usize,
+}
+
+impl Display {
+    pub fn new(jobs: usize) -> Display {
+        let bar = output::is_interactive().then(|| {
+            let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed} {wide_msg}")
+                .expect("a valid template");
+            let bar = ProgressBar::new(0).with_style(style);
+            bar.enable_steady_tick(Duration::from_millis(250));
+            bar
+        });
+        Display { bar, jobs }
+    }
+
+    fn tell(&self, line: &str) {
+        match &self.bar {
+            Some(bar) => bar.suspend(|| output::tell(line)),
+            None => output::tell(line),
+        }
+    }
+}
+
+impl Observer for Display {
+    fn finished(&mut self, task: &TaskOutcome, progress: &Progress) {
+        let seconds =
+            progress.seconds_left() / self.jobs.min(progress.total - progress.done).max(1) as f64;
+        let left = if seconds < 1.0 {
+            String::new()
+        } else {
+            format!("; about {} left", duration(seconds))
+        };
+        if let Some(bar) = &self.bar {
+            bar.set_length(progress.total as u64);
+            bar.set_position(progress.done as u64);
+            bar.set_message(format!("{}{left}", task.name.replace(char::is_control, " ")));
+        } else if task.status == Status::Ran {
+            self.tell(&format!(
+                "[{}/{}] {} took {}{left}",
+                progress.done,
+                progress.total,
+                task.name,
+                duration(task.seconds)
+            ));
+        }
+        for warning in task.warnings.iter().take(MOST_WARNINGS) {
+            self.tell(&format!("warning: {}: {warning}", task.name));
+        }
+        if task.warnings.len() > MOST_WARNINGS {
+            self.tell(&format!(
+                "warning: {}: {} more are in the run's record",
+                task.name,
+                task.warnings.len() - MOST_WARNINGS
+            ));
+        }
+        if let Some(error) = &task.error {
+            self.tell(&output::rendered(&error.clone().within(&task.name)));
+        }
+    }
+
+    fn damaged(&mut self, task: &str, damage: &str) {
+        self.tell(&format!(
+            "warning: {task}: its cached result is damaged and is computed again: {damage}"
+        ));
+    }
+}
+
+impl Drop for Display {
+    fn drop(&mut self) {
+        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+    }
+}

@@ -1,0 +1,256 @@
+//! Expands one step into nodes: matches its inputs on their axes, multiplies by its matrix, and
+//! checks each result.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+use super::plan::{Edge, Plan, PlanNode, Point, bracketed, labels};
+use super::{Facts, Gathers, Input, Inputs, Kind, Step, StepType, Variants};
+use crate::error::{Blame, Error, Result};
+use crate::pipeline::{AxisValue, InputRef, Node, Pipeline, StepSpec};
+
+const MOST_NODES: usize = 1_000_000;
+
+/// A point on the axes met so far, and the inputs that belong to it.
+#[derive(Clone, Default)]
+struct Row {
+    point: Point,
+    edges: Vec<Edge>,
+}
+
+struct Expansion<'a> {
+    plan: &'a Plan,
+    pipeline: &'a Pipeline,
+    name: Arc<str>,
+    spec: &'a StepSpec,
+    step_type: &'static StepType,
+}
+
+pub(super) fn nodes(
+    plan: &Plan,
+    pipeline: &Pipeline,
+    name: &str,
+    step_type: &'static StepType,
+) -> Result<Vec<PlanNode>> {
+    let spec = &pipeline.steps[name];
+    Expansion { plan, pipeline, name: name.into(), spec, step_type }.nodes()
+}
+
+fn value_on<'a>(point: &'a Point, axis: &str) -> Option<&'a AxisValue> {
+    point.iter().find(|(name, _)| &**name == axis).map(|(_, value)| &**value)
+}
+
+/// Pairs the rows that agree on the axes they share. A row with no partner is an error, since
+/// dropping it would leave a hole in the results without a word.
+fn join(left: &[Row], right: &[Row]) -> Result<Vec<Row>> {
+    let is_new = |axis: &str| value_on(&left[0].point, axis).is_none();
+    let shared: Vec<&str> =
+        right[0].point.iter().map(|(axis, _)| &**axis).filter(|axis| !is_new(axis)).collect();
+    let key = |row: &Row| -> Vec<(String, String)> {
+        let label =
+            |axis: &&str| Some((axis.to_string(), value_on(&row.point, axis)?.label.clone()));
+        shared.iter().filter_map(label).collect()
+    };
+    let unmatched = |row: &Row| {
+        error!("{} is on only one side of a shared axis", bracketed(&key(row)))
+            .hint("inputs and matrices that share an axis need the same labels")
+    };
+    let mut partners = HashMap::<_, (Vec<&Row>, bool)>::new();
+    for row in right {
+        partners.entry(key(row)).or_default().0.push(row);
+    }
+    let mut joined = Vec::new();
+    for row in left {
+        let (others, used) = partners.get_mut(&key(row)).ok_or_else(|| unmatched(row))?;
+        *used = true;
+        ensure!(
+            left.len() * others.len() <= MOST_NODES,
+            "this expands to more than {MOST_NODES} tasks"
+        );
+        for other in others {
+            let mut both = row.clone();
+            both.point.extend(other.point.iter().filter(|(axis, _)| is_new(axis)).cloned());
+            both.edges.extend_from_slice(&other.edges);
+            joined.push(both);
+        }
+    }
+    match right.iter().find(|row| !partners[&key(row)].1) {
+        Some(row) => Err(unmatched(row)),
+        None => Ok(joined),
+    }
+}
+
+impl Expansion<'_> {
+    fn nodes(&self) -> Result<Vec<PlanNode>> {
+        let inputs = self.inputs()?;
+        let sample = self.sample(&inputs)?;
+        let gathers = sample.gathers();
+        let mut rows = vec![Row::default()];
+        for &(input, accepts) in &inputs {
+            let joined =
+                self.input_rows(input, accepts, &gathers).and_then(|other| join(&rows, &other));
+            rows = joined.map_err(|error| error.at(&input.place))?;
+        }
+        for axis in &self.spec.matrix {
+            let name: Arc<str> = axis.name.as_str().into();
+            let row = |value: &Arc<AxisValue>| Row {
+                point: vec![(name.clone(), value.clone())],
+                edges: Vec::new(),
+            };
+            rows = join(&rows, &axis.values.values().map(row).collect::<Vec<_>>())
+                .map_err(|error| error.at(&axis.place))?;
+        }
+        let mut nodes = Vec::new();
+        for row in rows {
+            let options = self.options(&row.point)?;
+            self.add_nodes(row, &options, &mut nodes)
+                .map_err(|error| self.locate(error, &options))?;
+        }
+        Ok(nodes)
+    }
+
+    /// The inputs in the step type's order, each with the kinds it accepts.
+    fn inputs(&self) -> Result<Vec<(&InputRef, &'static [Kind])>> {
+        let (uses, given) = (self.step_type.name, &self.spec.inputs);
+        match self.step_type.inputs {
+            Inputs::Any(_) if given.is_empty() => {
+                Err(error!("`{uses}` needs `inputs`").at(&self.spec.place))
+            }
+            Inputs::Any(kinds) => Ok(given.iter().map(|input| (input, kinds)).collect()),
+            Inputs::Named(wanted) => {
+                if let Some(stray) =
+                    given.iter().find(|input| wanted.iter().all(|port| port.0 != input.port))
+                {
+                    let error =
+                        error!("`{uses}` has no input `{}`", stray.port).at(&stray.port_place);
+                    return Err(error.suggest(&stray.port, wanted.iter().map(|port| port.0)));
+                }
+                let find = |Input(port, kinds): &Input| match given
+                    .iter()
+                    .find(|input| input.port == *port)
+                {
+                    Some(input) => Ok((input, *kinds)),
+                    None => Err(error!("`{uses}` needs the input `{port}`").at(&self.spec.place)),
+                };
+                wanted.iter().map(find).collect()
+            }
+        }
+    }
+
+    /// The step at its first point, which can say what it gathers before the points are known.
+    fn sample(&self, inputs: &[(&InputRef, &[Kind])]) -> Result<Arc<dyn Step>> {
+        let own =
+            self.spec.matrix.iter().map(|axis| (axis.name.as_str().into(), axis.values[0].clone()));
+        let mut point: Point = own.collect();
+        for (input, _) in inputs {
+            point.extend_from_slice(&self.plan.node(self.plan.steps[&input.step][0]).point);
+        }
+        let options = self.options(&point)?;
+        let step =
+            match (self.step_type.build)(&options).map_err(|error| self.locate(error, &options))? {
+                Variants::One(step) => step,
+                Variants::Along(_, steps) => steps[0].1.clone(),
+            };
+        let upstream = &point[self.spec.matrix.len()..];
+        if let Gathers::Axes(axes) = step.gathers()
+            && let Some(absent) =
+                axes.iter().find(|axis| upstream.iter().all(|(name, _)| &**name != *axis))
+        {
+            let error = error!("the input has no axis `{absent}`")
+                .suggest(absent, upstream.iter().map(|(name, _)| name));
+            return Err(self.locate(error.option("axes"), &options));
+        }
+        Ok(step)
+    }
+
+    fn input_rows(
+        &self,
+        input: &InputRef,
+        accepts: &[Kind],
+        gathers: &Gathers,
+    ) -> Result<Vec<Row>> {
+        let port: Arc<str> = input.port.as_str().into();
+        let mut rows = IndexMap::<_, Row>::new();
+        for &from in &self.plan.steps[&input.step] {
+            let producer = self.plan.node(from);
+            let (output, facts) = producer.output(input.output.as_deref())?;
+            if !accepts.contains(&facts.kind) {
+                let wanted: Vec<&str> = accepts.iter().map(|kind| kind.0).collect();
+                let (step, found) = (&input.step, facts.kind.0);
+                bail!(
+                    "the input `{port}` takes {}, but `{step}.{output}` is {found}",
+                    wanted.join(" or ")
+                );
+            }
+            let (gathered, point): (Point, Point) =
+                producer.point.iter().cloned().partition(|(axis, _)| match gathers {
+                    Gathers::Nothing => false,
+                    Gathers::Axes(axes) => axes.iter().any(|name| **name == **axis),
+                    Gathers::Everything => true,
+                });
+            let row = rows.entry(labels(&point)).or_insert(Row { point, edges: Vec::new() });
+            row.edges.push(Edge { port: port.clone(), from, output, gathered: labels(&gathered) });
+        }
+        Ok(rows.into_values().collect())
+    }
+
+    fn options(&self, point: &Point) -> Result<Node> {
+        let own = self
+            .spec
+            .matrix
+            .iter()
+            .filter_map(|axis| axis.values.get(&value_on(point, &axis.name)?.label));
+        let variables =
+            self.pipeline.variables(point.iter().map(|(axis, value)| (&**axis, &**value)));
+        self.spec.options(&own.map(|value| &**value).collect::<Vec<_>>(), &variables)
+    }
+
+    fn add_nodes(&self, row: Row, options: &Node, nodes: &mut Vec<PlanNode>) -> Result<()> {
+        let variants = match (self.step_type.build)(options)? {
+            Variants::One(step) => vec![(row, step)],
+            Variants::Along(axis, steps) => {
+                ensure!(
+                    value_on(&row.point, axis).is_none(),
+                    "this step adds the axis `{axis}`, but has one already"
+                );
+                let extend = |(label, step)| {
+                    let mut row = row.clone();
+                    row.point.push((axis.into(), Arc::new(AxisValue::added(label, options))));
+                    (row, step)
+                };
+                steps.into_iter().map(extend).collect()
+            }
+        };
+        for (Row { point, edges }, step) in variants {
+            let number = self.plan.graph.node_count() + nodes.len();
+            ensure!(number < MOST_NODES, "the pipeline expands to more than {MOST_NODES} tasks");
+            let inputs: Vec<&Facts> =
+                edges.iter().map(|edge| &self.plan.node(edge.from).outputs[edge.output]).collect();
+            let inherited = self
+                .step_type
+                .outputs
+                .iter()
+                .map(|output| (output.0, Facts::inherited(output.1, number, &inputs)));
+            let mut outputs = inherited.collect();
+            let name = || format!("{}{}", self.name, bracketed(&labels(&point)));
+            step.check(&inputs, &mut outputs).map_err(|error| error.within(name()))?;
+            let (step_name, step_type) = (self.name.clone(), self.step_type);
+            nodes.push(PlanNode { step_name, step_type, step, outputs, point, inputs: edges });
+        }
+        Ok(())
+    }
+
+    /// Points an error at the option or input it blames, or failing that at the step.
+    fn locate(&self, error: Error, options: &Node) -> Error {
+        let place = match error.blame() {
+            Some(Blame::Option(name)) => options.get(name).map(|value| &value.place),
+            Some(Blame::Input(port)) => {
+                self.spec.inputs.iter().find(|input| input.port == *port).map(|input| &input.place)
+            }
+            None => None,
+        };
+        error.at(place.unwrap_or(&self.spec.place))
+    }
+}

@@ -1,0 +1,138 @@
+//! The one trait through which the engine sees every step.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use schemars::{Schema, SchemaGenerator};
+
+use super::{Facts, Kind, Task};
+use crate::error::{Result, Warnings};
+use crate::pipeline::Node;
+use crate::store::{Artifact, Recipe};
+
+/// Axis names and labels, upstream axes first.
+pub type Labels = Vec<(String, String)>;
+
+pub type Outputs = Vec<(&'static str, Artifact)>;
+
+/// What is known of each output. An output that is removed does not exist under these options.
+pub type OutputFacts = IndexMap<&'static str, Facts>;
+
+/// What `uses` can name.
+pub struct StepType {
+    pub name: &'static str,
+    pub inputs: Inputs,
+    /// The first is the default.
+    pub outputs: &'static [Output],
+    /// The schema of its options. Its description is the step's.
+    pub schema: fn(&mut SchemaGenerator) -> Schema,
+    pub build: fn(&Node) -> Result<Variants>,
+}
+
+pub enum Inputs {
+    /// All of these, the main one first.
+    Named(&'static [Input]),
+    /// One or more, of these kinds, under names that the user chooses.
+    Any(&'static [Kind]),
+}
+
+pub struct Input(pub &'static str, pub &'static [Kind]);
+
+pub struct Output(pub &'static str, pub Kind);
+
+/// What one set of options stands for.
+pub enum Variants {
+    One(Arc<dyn Step>),
+    /// A new axis, with a step for each of its labels.
+    Along(&'static str, Vec<(String, Arc<dyn Step>)>),
+}
+
+/// The axes of its inputs that a step takes in all at once, instead of running once per label.
+pub enum Gathers<'a> {
+    Nothing,
+    Axes(&'a [String]),
+    Everything,
+}
+
+/// A step with its options settled. Its result may depend only on its recipe, its inputs, its files
+/// and, if it is random, the seed: those make its key.
+pub trait Step: Send + Sync {
+    /// Its options with defaults filled in, and whatever else of its surroundings it depends on.
+    fn recipe(&self, task: &Task) -> Result<Recipe>;
+
+    /// Makes the outputs, by name. `task.parts()` has the results of [`Step::divide`].
+    fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs>;
+
+    /// Splits off work that can be cached and scheduled by itself.
+    fn divide(&self, _task: &Task) -> Result<Vec<Part>> {
+        Ok(Vec::new())
+    }
+
+    /// Refuses inputs that cannot be right, and amends what the outputs have inherited from them.
+    /// `inputs` are in the order of the step type's.
+    fn check(&self, _inputs: &[&Facts], _outputs: &mut OutputFacts) -> Result<()> {
+        Ok(())
+    }
+
+    /// The source files that the engine should read and hash for it.
+    fn files(&self) -> &[PathBuf] {
+        &[]
+    }
+
+    fn is_random(&self) -> bool {
+        false
+    }
+
+    fn gathers(&self) -> Gathers<'_> {
+        Gathers::Nothing
+    }
+
+    /// Safeguards that the options switch off, for the run record.
+    fn overrides(&self) -> Vec<&'static str> {
+        Vec::new()
+    }
+
+    /// A rough guess at the seconds it takes, parts included, before its inputs are known.
+    fn cost(&self) -> f64 {
+        0.01
+    }
+}
+
+type Work = Box<dyn FnOnce(&mut Warnings) -> Result<Artifact> + Send>;
+
+/// A task of its own inside a step.
+pub struct Part {
+    /// For messages; not in the key.
+    pub(super) label: String,
+    /// Just what this part uses, so that it survives changes to the rest of the step.
+    pub(super) recipe: Recipe,
+    /// Rough seconds.
+    pub(super) cost: f64,
+    pub(super) work: Work,
+}
+
+impl Part {
+    pub fn new(
+        label: impl Into<String>,
+        recipe: Recipe,
+        cost: f64,
+        work: impl FnOnce(&mut Warnings) -> Result<Artifact> + Send + 'static,
+    ) -> Part {
+        Part { label: label.into(), recipe, cost, work: Box::new(work) }
+    }
+}
+
+impl Variants {
+    pub fn one(step: impl Step + 'static) -> Result<Variants> {
+        Ok(Variants::One(Arc::new(step)))
+    }
+}
+
+impl StepType {
+    /// The fingerprint that `build.rs` took of the module of the same name, and of all that it uses.
+    pub(super) fn fingerprint(&self) -> &'static str {
+        const ALL: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/fingerprints.rs"));
+        ALL.iter().find(|(module, _)| *module == self.name).expect("a step's module has its name").1
+    }
+}

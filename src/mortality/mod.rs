@@ -1,0 +1,16 @@
+//! Mortality data and predictions, and the demography that needs no model.
+
+pub mod annuity;
+mod data;
+pub mod deprivation;
+mod grid;
+pub mod life_table;
+pub mod metrics;
+mod predictions;
+mod series;
+pub mod simulation;
+
+pub use data::{Cell, Mortality};
+pub use grid::{Grid, Lexis};
+pub use predictions::{PredictedCell, Predictions, Surface};
+pub use series::{AgeGroup, SeriesId, Sex, id_columns};

@@ -1,0 +1,21 @@
+//! Neural networks: a list of layers, one trainer, one ONNX writer, and inference by ONNX Runtime.
+//!
+//! In training, a tensor holds a *chunk* of samples as rows of features, with the samples along each
+//! row. Every SIMD lane then has a sample of its own, and layers of any width fill the vectors.
+
+mod affine;
+mod kernels;
+pub mod layers;
+mod network;
+mod onnx;
+mod optimiser;
+mod runner;
+pub mod runtime;
+mod samples;
+#[cfg(test)]
+mod tests;
+mod train;
+
+pub use network::{Network, Weights};
+pub use samples::Samples;
+pub use train::{Schedule, Trained, Trainer, train};

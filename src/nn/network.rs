@@ -1,0 +1,98 @@
+//! A network as a value: named inputs and a list of layers.
+
+use std::ops::Range;
+
+use super::affine::Affine;
+use super::layers::Layer;
+use super::onnx::Graph;
+use crate::numerics::random::Rng;
+use crate::numerics::simd::Aligned;
+
+/// All of a network's weights, layer after layer, with their padding.
+pub type Weights = Aligned<f32>;
+
+pub struct Network {
+    /// Names and shapes. The first feeds the first layer; layers bring in the others.
+    pub(super) inputs: Vec<(&'static str, Vec<usize>)>,
+    pub(super) stages: Vec<Stage>,
+    pub(super) output_shape: Vec<usize>,
+}
+
+/// A layer in its place.
+pub(super) struct Stage {
+    pub layer: Box<dyn Layer>,
+    pub input_shape: Vec<usize>,
+    pub weights: Range<usize>,
+}
+
+impl Network {
+    pub fn new(inputs: Vec<(&'static str, Vec<usize>)>) -> Network {
+        Network { output_shape: inputs[0].1.clone(), inputs, stages: Vec::new() }
+    }
+
+    pub fn then(mut self, layer: impl Layer + 'static) -> Network {
+        let output_shape = layer.output_shape(&self.output_shape);
+        let input_shape = std::mem::replace(&mut self.output_shape, output_shape);
+        let start = self.stored_len();
+        let len: usize = layer.matrices(&input_shape).into_iter().map(Affine::len).sum();
+        self.stages.push(Stage {
+            layer: Box::new(layer),
+            input_shape,
+            weights: start..start + len,
+        });
+        self
+    }
+
+    pub(super) fn stored_len(&self) -> usize {
+        self.stages.last().map_or(0, |stage| stage.weights.end)
+    }
+
+    /// The numbers in each input of one sample.
+    pub(super) fn input_lens(&self) -> impl Iterator<Item = usize> {
+        self.inputs.iter().map(|(_, shape)| shape.iter().product())
+    }
+
+    pub(super) fn output_len(&self) -> usize {
+        self.output_shape.iter().product()
+    }
+
+    /// The name of each matrix, and where its true parameters lie among the [`Weights`].
+    pub fn parameters(&self) -> Vec<(String, Vec<usize>)> {
+        let mut parameters = Vec::new();
+        for (number, stage) in
+            self.stages.iter().filter(|stage| !stage.weights.is_empty()).enumerate()
+        {
+            let mut start = stage.weights.start;
+            for matrix in stage.layer.matrices(&stage.input_shape) {
+                let name = format!("layer{}_{}", number + 1, matrix.name);
+                parameters
+                    .push((name, matrix.positions().map(|position| start + position).collect()));
+                start += matrix.len();
+            }
+        }
+        parameters
+    }
+
+    pub fn parameter_count(&self) -> usize {
+        let matrices =
+            self.stages.iter().flat_map(|stage| stage.layer.matrices(&stage.input_shape));
+        matrices.map(|matrix| (matrix.inputs + 1) * matrix.outputs).sum()
+    }
+
+    pub(super) fn first_weights(&self, rng: &mut Rng) -> Weights {
+        let mut weights = Weights::zeros(self.stored_len());
+        for stage in &self.stages {
+            stage.layer.initialise(&stage.input_shape, &mut weights[stage.weights.clone()], rng);
+        }
+        weights
+    }
+
+    /// `description` tells a reader of the file what the inputs and the output mean.
+    pub fn to_onnx(&self, weights: &[f32], output: &str, description: &str) -> Vec<u8> {
+        let mut graph = Graph::new(&self.inputs);
+        for stage in &self.stages {
+            stage.layer.write_onnx(&mut graph, &stage.input_shape, &weights[stage.weights.clone()]);
+        }
+        graph.finish(output, &self.output_shape, description)
+    }
+}

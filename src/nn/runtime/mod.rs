@@ -1,0 +1,179 @@
+//! ONNX Runtime, through which every prediction of a network is made.
+//!
+//! The library can be loaded once in a process, so its settings are global. Nothing touches it until
+//! [`Runtime::get`] is called.
+
+mod install;
+mod locate;
+
+use std::ffi::CStr;
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use ort::environment::Environment;
+use ort::logging::LogLevel;
+use ort::session::builder::SessionBuilder;
+use ort::value::TensorRef;
+
+use crate::error::{Attempt, Result};
+
+/// Samples per call, which bounds the runtime's working memory.
+const BATCH: usize = 1024;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum)]
+pub enum Device {
+    #[default]
+    Cpu,
+    Cuda,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Settings {
+    pub device: Device,
+    /// Never download the library.
+    pub offline: bool,
+}
+
+pub struct Runtime {
+    pub path: PathBuf,
+    pub version: String,
+    device: Device,
+    environment: Environment,
+}
+
+pub struct Session(ort::session::Session);
+
+/// One input for many samples.
+pub struct Tensor<'a> {
+    pub name: &'a str,
+    /// Of one sample.
+    pub shape: Vec<usize>,
+    pub values: Vec<f32>,
+}
+
+static SETTINGS: OnceLock<Settings> = OnceLock::new();
+static RUNTIME: OnceLock<Result<Runtime>> = OnceLock::new();
+
+impl Settings {
+    /// Call once, before any other thread starts.
+    #[allow(unsafe_code)]
+    pub fn apply(self) {
+        // SAFETY: no other thread exists that could be reading the environment.
+        unsafe { std::env::set_var("ORT_DISABLE_TELEMETRY", "1") };
+        SETTINGS.get_or_init(|| self);
+    }
+}
+
+impl Runtime {
+    /// Finds, if need be fetches, and loads the library.
+    pub fn get() -> Result<&'static Runtime> {
+        RUNTIME
+            .get_or_init(|| Runtime::load(SETTINGS.get().copied().unwrap_or_default()))
+            .as_ref()
+            .map_err(Clone::clone)
+    }
+
+    pub fn if_loaded() -> Option<&'static Runtime> {
+        RUNTIME.get()?.as_ref().ok()
+    }
+
+    fn load(settings: Settings) -> Result<Runtime> {
+        let path = match locate::library()? {
+            Some(path) => path,
+            None if settings.offline => {
+                return Err(error!("networks need ONNX Runtime, which is not installed, and fetching it is not allowed offline")
+                    .hint("run `graunt runtime install` with a network, or set ORT_DYLIB_PATH to the library"));
+            }
+            None => install::install()?,
+        };
+        let attempt = format!("cannot load ONNX Runtime from {}", path.display());
+        let environment = ort::init_from(&path)
+            .or_fail(&attempt)?
+            .with_telemetry(false)
+            .build()
+            .or_fail(&attempt)?;
+        // Failures come back as errors, and need not be logged as well.
+        environment.set_log_level(LogLevel::Fatal);
+        let runtime = Runtime {
+            version: version(&path).or_fail(&attempt)?,
+            path,
+            device: settings.device,
+            environment,
+        };
+        // A device that is not there should fail now, not after the training.
+        runtime.builder()?;
+        Ok(runtime)
+    }
+
+    /// What predictions depend on, beside the network and its inputs.
+    pub fn identity(&self) -> String {
+        let provider = match self.device {
+            Device::Cpu => "CPUExecutionProvider",
+            Device::Cuda => "CUDAExecutionProvider",
+        };
+        format!("ONNX Runtime {} on {provider}", self.version)
+    }
+
+    fn builder(&self) -> Result<SessionBuilder> {
+        const ATTEMPT: &str = "cannot set up ONNX Runtime";
+        // The scheduler owns the cores.
+        let builder = SessionBuilder::new(&self.environment)
+            .or_fail(ATTEMPT)?
+            .with_intra_threads(1)
+            .or_fail(ATTEMPT)?;
+        let builder = builder.with_inter_threads(1).or_fail(ATTEMPT)?;
+        if self.device == Device::Cpu {
+            return Ok(builder);
+        }
+        // Without `error_on_failure` it would use the CPU without a word.
+        let cuda = ort::ep::CUDA::default().with_tf32(false).build().error_on_failure();
+        builder.with_execution_providers([cuda]).or_fail("--device cuda: CUDA is not available").map_err(|error| {
+            error.hint("it takes an NVIDIA GPU and the library from the `onnxruntime-gpu` wheel; or use --device cpu")
+        })
+    }
+
+    pub fn open(&self, onnx: &[u8]) -> Result<Session> {
+        self.builder()?
+            .commit_from_memory(onnx)
+            .map(Session)
+            .or_fail("ONNX Runtime refuses the network")
+    }
+}
+
+/// `ort` checks the version but does not tell it.
+#[allow(unsafe_code)]
+fn version(path: &Path) -> Result<String, libloading::Error> {
+    // SAFETY: `ort` has loaded this library and made these same calls.
+    unsafe {
+        let library = libloading::Library::new(path)?;
+        let base = library
+            .get::<unsafe extern "C" fn() -> *const ort::sys::OrtApiBase>(b"OrtGetApiBase")?;
+        Ok(CStr::from_ptr(((*base()).GetVersionString)()).to_string_lossy().into())
+    }
+}
+
+impl Session {
+    /// The first output, sample after sample.
+    pub fn predict(&mut self, inputs: &[Tensor]) -> Result<Vec<f32>> {
+        const ATTEMPT: &str = "ONNX Runtime failed";
+        let len = |input: &Tensor| input.shape.iter().product::<usize>();
+        let samples = inputs[0].values.len() / len(&inputs[0]);
+        let mut predictions = Vec::new();
+        for first in (0..samples).step_by(BATCH) {
+            let count = BATCH.min(samples - first);
+            let mut fed = Vec::new();
+            for input in inputs {
+                let values = &input.values[first * len(input)..][..count * len(input)];
+                let shape = [&[count], &input.shape[..]].concat();
+                fed.push((
+                    input.name,
+                    TensorRef::from_array_view((shape, values)).or_fail(ATTEMPT)?,
+                ));
+            }
+            let outputs = self.0.run(fed).or_fail(ATTEMPT)?;
+            predictions
+                .extend_from_slice(outputs[0].try_extract_tensor::<f32>().or_fail(ATTEMPT)?.1);
+        }
+        Ok(predictions)
+    }
+}

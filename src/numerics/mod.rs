@@ -1,0 +1,13 @@
+//! Numerical methods that know nothing of mortality.
+//!
+//! All of them give the same bits on every machine: they use `libm` rather than the system's maths
+//! library, and add in a fixed order.
+
+pub mod arima;
+pub mod cholesky;
+pub mod exponential;
+pub mod linear;
+pub mod optimise;
+pub mod random;
+pub mod simd;
+pub mod statistics;

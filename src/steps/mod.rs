@@ -1,0 +1,46 @@
+//! What `uses` can name. A step is thin: its options, its ports, and a call into the layers below.
+//!
+//! A step's module has the step's name, and reaches its siblings by `crate::steps::` paths: that is
+//! how `build.rs` knows which code its results depend on.
+
+mod annuity;
+mod bootstrap;
+mod demography;
+mod files;
+mod fit;
+mod forecast;
+mod gather;
+mod group;
+mod ingest;
+mod kinds;
+mod life_table;
+mod read;
+mod report;
+mod score;
+mod select;
+mod simulate;
+mod split;
+mod stored_model;
+
+pub use fit::models;
+pub use kinds::{ANY_TABLE, MODEL, REPORT};
+pub use stored_model::networks;
+
+use crate::engine::StepType;
+
+pub static ALL: &[&StepType] = &[
+    &ingest::TYPE,
+    &read::TYPE,
+    &simulate::TYPE,
+    &select::TYPE,
+    &group::TYPE,
+    &split::TYPE,
+    &life_table::TYPE,
+    &fit::TYPE,
+    &forecast::TYPE,
+    &bootstrap::TYPE,
+    &annuity::TYPE,
+    &score::TYPE,
+    &gather::TYPE,
+    &report::TYPE,
+];

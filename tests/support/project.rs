@@ -1,0 +1,168 @@
+//! A temporary folder with a pipeline in it, and the binary run there.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use crate::csv::Csv;
+
+pub const PIPELINE: &str = "study.yaml";
+
+pub struct Project(tempfile::TempDir);
+
+pub struct Finished {
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+pub struct Run {
+    pub tasks: u64,
+    /// The names of the tasks that ran, sorted.
+    pub ran: Vec<String>,
+    pub stderr: String,
+}
+
+/// A file of the repository.
+pub fn own(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+impl Finished {
+    pub fn of(command: &mut Command) -> Finished {
+        let output = command.output().unwrap();
+        let [stdout, stderr] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        assert!(!stderr.contains("panicked"), "{stderr}");
+        Finished { code: output.status.code(), stdout, stderr }
+    }
+
+    #[track_caller]
+    pub fn succeeds(self) -> Finished {
+        assert_eq!(self.code, Some(0), "{}", self.stderr);
+        self
+    }
+
+    #[track_caller]
+    pub fn fails(self, code: i32, phrases: &[&str]) -> Finished {
+        assert_eq!(self.code, Some(code), "{}", self.stderr);
+        assert_says(&self.stderr, phrases);
+        self
+    }
+}
+
+#[track_caller]
+pub fn assert_says(text: &str, phrases: &[&str]) {
+    for phrase in phrases {
+        assert!(text.contains(phrase), "no `{phrase}` in:\n{text}");
+    }
+}
+
+#[track_caller]
+pub fn assert_near(found: f64, expected: f64, tolerance: f64, what: &str) {
+    let both_empty = found.is_nan() && expected.is_nan();
+    assert!(
+        both_empty || (found - expected).abs() <= tolerance,
+        "{what}: {found} is not within {tolerance} of {expected}"
+    );
+}
+
+impl Project {
+    pub fn new(pipeline: &str) -> Project {
+        let project = Project(tempfile::tempdir().unwrap());
+        project.write(PIPELINE, pipeline);
+        project
+    }
+
+    /// A pipeline of these steps, one to a line.
+    pub fn of_steps(steps: &str) -> Project {
+        Project::new(
+            &steps
+                .lines()
+                .fold("steps:\n".to_string(), |text, line| format!("{text}  {}\n", line.trim())),
+        )
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        fs::write(self.path(name), contents).unwrap();
+    }
+
+    pub fn with(self, name: &str, contents: impl AsRef<[u8]>) -> Project {
+        self.write(name, contents);
+        self
+    }
+
+    pub fn copying(self, name: &str, from: &Path) -> Project {
+        self.with(name, fs::read(from).unwrap())
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    #[track_caller]
+    pub fn edit(&self, name: &str, from: &str, to: &str) {
+        assert_says(&self.read(name), &[from]);
+        self.write(name, self.read(name).replace(from, to));
+    }
+
+    pub fn files(&self, pattern: &str) -> Vec<PathBuf> {
+        glob::glob(self.path(pattern).to_str().unwrap()).unwrap().map(Result::unwrap).collect()
+    }
+
+    pub fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_graunt"));
+        command.args(arguments).current_dir(self.0.path()).env_remove("GRAUNT_CACHE");
+        command
+    }
+
+    /// Runs `graunt COMMAND study.yaml ARGUMENTS`.
+    pub fn graunt(&self, command: &str, arguments: &[&str]) -> Finished {
+        Finished::of(self.command(&[command, PIPELINE]).args(arguments))
+    }
+
+    #[track_caller]
+    pub fn run(&self) -> Run {
+        self.run_with(&[])
+    }
+
+    #[track_caller]
+    pub fn run_with(&self, arguments: &[&str]) -> Run {
+        let Finished { stdout, stderr, .. } =
+            self.graunt("run", &[arguments, &["--json"]].concat()).succeeds();
+        let summary: serde_json::Value = serde_json::from_str(&stdout).unwrap();
+        let names = stderr
+            .lines()
+            .filter(|line| line.starts_with('['))
+            .filter_map(|line| line.split_once("] ")?.1.split_once(" took "));
+        let mut ran: Vec<String> = names.map(|(name, _)| name.into()).collect();
+        ran.sort();
+        assert_eq!(
+            (summary["ran"].as_u64(), summary["failed"].as_u64()),
+            (Some(ran.len() as u64), Some(0))
+        );
+        assert_eq!(summary["tasks"], ran.len() as u64 + summary["cached"].as_u64().unwrap());
+        Run { tasks: summary["tasks"].as_u64().unwrap(), ran, stderr }
+    }
+
+    #[track_caller]
+    pub fn csv(&self, target: &str, arguments: &[&str]) -> String {
+        self.graunt("show", &[&[target, "--format", "csv"], arguments].concat()).succeeds().stdout
+    }
+
+    #[track_caller]
+    pub fn show(&self, target: &str) -> Csv {
+        Csv::parse(&self.csv(target, &[]))
+    }
+
+    /// The newest run record.
+    pub fn record(&self) -> serde_json::Value {
+        let text = fs::read_to_string(self.files("cache/runs/*.json").last().unwrap()).unwrap();
+        serde_json::from_str::<serde_json::Value>(&text).unwrap()["record"].take()
+    }
+}
