@@ -37,9 +37,9 @@ impl Forecast {
             ("level", &level),
         ]));
         self.variance.push(surface.table(&[
-            ("model", model),
-            ("noise", noise),
-            ("total", &(model + noise)),
+            ("model_variance", model),
+            ("noise_variance", noise),
+            ("total_variance", &(model + noise)),
         ]));
     }
 

@@ -1,6 +1,7 @@
 //! One self-contained HTML page of a study's results.
 
 mod fan_chart;
+mod heat_map;
 mod ranking;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
@@ -20,6 +21,8 @@ pub enum Content {
     Observations,
     Predictions,
     Scores,
+    /// A score's cells.
+    Cells,
     Other,
 }
 
@@ -38,10 +41,10 @@ pub struct Section {
 pub fn page(title: &str, sections: &[Section], ranking: Option<&Ranking>) -> Result<String> {
     let mut bodies = Vec::new();
     for section in sections {
-        let charts = if section.content == Content::Predictions {
-            fan_chart::figures(section, sections)?
-        } else {
-            html! {}
+        let charts = match section.content {
+            Content::Predictions => fan_chart::figures(section, sections)?,
+            Content::Cells => heat_map::figures(section)?,
+            _ => html! {},
         };
         bodies.push(html! {
             section {

@@ -5,21 +5,21 @@ use serde::{Deserialize, Serialize};
 use crate::engine::{Gathers, Inputs, Output, Outputs, Step, StepType, Supplied, Task, Variants};
 use crate::error::{Result, Warnings};
 use crate::report::{self, Content, Ranking, Section};
-use crate::steps::kinds::{MODEL, MORTALITY, PATHS, PREDICTIONS, REPORT, SCORES, TABLE};
+use crate::steps::kinds::{CELLS, MODEL, MORTALITY, PATHS, PREDICTIONS, REPORT, SCORES, TABLE};
 use crate::steps::stored_model::StoredModel;
 use crate::store::{Artifact, Recipe};
 use crate::table::Table;
 
 pub static TYPE: StepType = StepType {
     name: "report",
-    inputs: Inputs::Any(&[TABLE, MORTALITY, PREDICTIONS, PATHS, SCORES, MODEL]),
+    inputs: Inputs::Any(&[TABLE, MORTALITY, PREDICTIONS, PATHS, SCORES, CELLS, MODEL]),
     outputs: &[Output("report", REPORT)],
     schema: Report::json_schema,
     build: |options| Variants::one(options.parse::<Report>()?),
 };
 
 /// Writes one HTML page with a section for each input: a ranking from scores, fan charts from predictions
-/// (over any mortality data among the inputs), and tables.
+/// (over any mortality data among the inputs), heat maps from a score's `cells`, and tables.
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 struct Report {
@@ -46,6 +46,7 @@ fn section(name: &str, inputs: &[Supplied]) -> Result<Section> {
             MORTALITY => Content::Observations,
             PREDICTIONS => Content::Predictions,
             SCORES => Content::Scores,
+            CELLS => Content::Cells,
             _ => Content::Other,
         },
         axes: inputs[0].gathered.iter().map(|(axis, _)| axis.clone()).collect(),

@@ -11,7 +11,7 @@ use crate::mortality::metrics::{Metric, Pair};
 use crate::mortality::{Mortality, Predictions, SeriesId, id_columns};
 use crate::pipeline::Node;
 use crate::range::Ranges;
-use crate::steps::kinds::{MORTALITY, PREDICTIONS, SCORES, TABLE};
+use crate::steps::kinds::{CELLS, MORTALITY, PREDICTIONS, SCORES, TABLE};
 use crate::store::Recipe;
 use crate::table::{Column, Table};
 use crate::text::{self, some_of};
@@ -22,7 +22,7 @@ pub static TYPE: StepType = StepType {
         Input("predicted", &[PREDICTIONS, TABLE]),
         Input("observed", &[MORTALITY]),
     ]),
-    outputs: &[Output("scores", SCORES), Output("cells", TABLE)],
+    outputs: &[Output("scores", SCORES), Output("cells", CELLS)],
     schema: Score::json_schema,
     build,
 };

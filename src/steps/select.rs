@@ -35,6 +35,8 @@ struct Select {
     ages: Option<Ranges>,
     /// Calendar years.
     years: Option<Ranges>,
+    /// Leave out so many of the data's first years.
+    skip_years: u16,
 }
 
 impl Step for Select {
@@ -69,6 +71,9 @@ impl Step for Select {
         };
         data.0.retain(|id, _| wanted(&id.population));
         let (all_series, all_years) = (data.0.keys().cloned().collect::<Vec<_>>(), data.years());
+        let start =
+            all_years.spans().first().map_or(0, |span| span.first + i32::from(self.skip_years));
+        data.retain(|_, cell| cell.year >= start);
         let is_among = |ranges: &Option<Ranges>, value| {
             ranges.as_ref().is_none_or(|ranges| ranges.contains(value))
         };

@@ -5,4 +5,15 @@ mod csv;
 #[path = "../support/project.rs"]
 mod project;
 
+mod cache;
+mod classical;
+mod commands;
+mod demography;
+mod errors;
+mod language;
+mod layers;
+mod networks;
+mod reading;
 mod reference;
+mod scores;
+mod studies;

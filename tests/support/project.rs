@@ -7,6 +7,7 @@ use std::process::Command;
 use crate::csv::Csv;
 
 pub const PIPELINE: &str = "study.yaml";
+pub const HEADER: &str = "population,sex,year,age,deaths,exposure\n";
 
 pub struct Project(tempfile::TempDir);
 
@@ -26,6 +27,26 @@ pub struct Run {
 /// A file of the repository.
 pub fn own(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// Danish deaths and person-years, ingested as the step `data`, and then `steps`.
+pub fn denmark(steps: &str) -> Project {
+    let ingest = "data: { uses: ingest, with: { path: denmark.csv, set: { population: DNK } } }";
+    Project::of_steps(&format!("{ingest}\n{steps}"))
+        .copying("denmark.csv", &own("pipelines/data/denmark.csv"))
+}
+
+/// A tidy CSV file with the deaths and exposure that `cell` gives for each year and age.
+pub fn tidy(
+    series: &str,
+    years: std::ops::RangeInclusive<i32>,
+    ages: std::ops::RangeInclusive<i32>,
+    cell: impl Fn(i32, i32) -> String,
+) -> String {
+    let rows = years.flat_map(|year| ages.clone().map(move |age| (year, age)));
+    rows.fold(HEADER.into(), |text, (year, age)| {
+        format!("{text}{series},{year},{age},{}\n", cell(year, age))
+    })
 }
 
 impl Finished {

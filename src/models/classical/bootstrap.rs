@@ -13,7 +13,6 @@ use serde::{Deserialize, Serialize};
 
 use super::estimate::estimate;
 use super::predictor::{Along, Predictor};
-use super::scoring::Convergence;
 use super::weights::set_aside_thin;
 use super::{Fit, Link, Projection};
 use crate::error::{Result, Warnings};
@@ -177,7 +176,7 @@ impl<'a> Bootstrap<'a> {
         }
         let refitted = estimate(&fit.description.family, &fit.predictor, &grids, true).ok()?;
         // A refit cannot be held to more than the fit itself achieved.
-        if fit.description.converged && matches!(refitted.convergence, Convergence::Rising(_)) {
+        if fit.description.converged && refitted.convergence.is_rising() {
             return None;
         }
         let mut refit = Fit {

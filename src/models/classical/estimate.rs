@@ -17,6 +17,9 @@ const SCOUTING: Effort = Effort { tolerance: 1e-7, most_steps: 150 };
 /// A replicate need only be right to a small fraction of its sampling error.
 const REPLICATE: Effort = Effort { tolerance: 1e-3, most_steps: 200 };
 
+/// Further starts for a cohort index: its change from one cohort to the next.
+const COHORT_TRENDS: [f64; 4] = [-0.04, 0.04, -0.15, 0.15];
+
 pub struct Estimate {
     pub predictor: Predictor,
     pub convergence: Convergence,
@@ -145,50 +148,86 @@ fn holding<T>(
     result
 }
 
-/// The starts are the same whatever the pipeline's seed: a maximum should not depend on it.
+/// Start number `number`. The starts are the same whatever the pipeline's seed: a maximum should not
+/// depend on it.
+fn started(
+    number: usize,
+    cohort_trend: f64,
+    problem: &Problem,
+    blank: &Predictor,
+    grids: &[Grid],
+) -> Predictor {
+    let mut predictor = blank.clone();
+    if let Some(Term { loading, index: Some(gamma) }) =
+        predictor.terms.iter_mut().find(|term| is_cohort(term))
+    {
+        loading.values.iter_mut().flatten().filter(|_| loading.free).for_each(|value| *value = 1.0);
+        let middle = gamma.values[0].len() as f64 / 2.0;
+        gamma.values[0]
+            .iter_mut()
+            .enumerate()
+            .for_each(|(cohort, value)| *value = cohort_trend * (cohort as f64 - middle));
+    }
+    if cohort_trend != 0.0 {
+        // Alpha takes up the trend's share at each age.
+        let years = predictor.lexis.years;
+        let before = blank.surface(0, 0..years);
+        let added =
+            (predictor.surface(0, 0..years) - before).sum_axis(ndarray::Axis(0)) / years as f64;
+        predictor
+            .alpha_mut()
+            .filter(|alpha| alpha.free)
+            .into_iter()
+            .flat_map(|alpha| alpha.of_mut(0))
+            .zip(added)
+            .for_each(|(alpha, added)| *alpha -= added);
+    }
+    start(&mut predictor, grids, problem.link, (number > 0).then(|| stream(0, "start", number)));
+    if has_cohort_ridge(&predictor) {
+        // The period terms settle first, as Renshaw and Haberman's model is usually started from Lee-Carter.
+        let plain = Problem { trendless_cohort: false, ..*problem };
+        holding(&mut predictor, is_cohort, |predictor| plain.maximise(predictor, REPLICATE));
+    }
+    predictor
+}
+
+fn is_cohort(term: &Term) -> bool {
+    term.runs_along(Along::Cohort)
+}
+
+/// With a free loading, a trend can pass between the period and the cohort index at almost no cost.
+fn has_cohort_ridge(predictor: &Predictor) -> bool {
+    predictor.terms.iter().any(is_cohort)
+        && predictor.terms.iter().any(|term| term.index.is_some() && term.loading.free)
+}
+
 fn best_of(starts: usize, problem: &Problem, blank: &Predictor, grids: &[Grid]) -> Estimate {
-    let mut found = Vec::new();
-    for number in 0..starts {
-        let mut predictor = blank.clone();
-        start(
-            &mut predictor,
-            grids,
-            problem.link,
-            (number > 0).then(|| stream(0, "start", number)),
-        );
-        let is_cohort = |term: &Term| term.runs_along(Along::Cohort);
-        if predictor.terms.iter().any(is_cohort)
-            && predictor.terms.iter().any(|term| term.index.is_some() && term.loading.free)
-        {
-            // From the model without cohorts, as Renshaw and Haberman's is usually started.
-            let plain = Problem { trendless_cohort: false, ..*problem };
-            holding(&mut predictor, is_cohort, |predictor| plain.maximise(predictor, REPLICATE));
-            let cohort = &mut predictor.terms.last_mut().expect("a cohort term").loading;
-            cohort
-                .values
-                .iter_mut()
-                .flatten()
-                .filter(|_| cohort.free)
-                .for_each(|value| *value = 1.0);
-        }
-        let convergence =
-            problem.maximise(&mut predictor, if starts == 1 { THOROUGH } else { SCOUTING });
-        if starts == 1 {
-            return Estimate { predictor, convergence, beaten_by: None };
-        }
-        if std::env::var_os("STARTS").is_some() {
-            eprintln!(
-                "start {number} {convergence:?} {}",
-                goodness(&predictor, grids, problem.link).0
-            );
-        }
-        found.push((goodness(&predictor, grids, problem.link).0, convergence, predictor));
+    let scout = |number, cohort_trend| {
+        let mut predictor = started(number, cohort_trend, problem, blank, grids);
+        let convergence = problem.maximise(&mut predictor, SCOUTING);
+        (goodness(&predictor, grids, problem.link).0, convergence, predictor)
+    };
+    if starts == 1 && !has_cohort_ridge(blank) {
+        let mut predictor = started(0, 0.0, problem, blank, grids);
+        return Estimate {
+            convergence: problem.maximise(&mut predictor, THOROUGH),
+            predictor,
+            beaten_by: None,
+        };
+    }
+    let mut found: Vec<_> = (0..starts).map(|number| scout(number, 0.0)).collect();
+    if has_cohort_ridge(blank)
+        && !problem.trendless_cohort
+        && found.iter().all(|(_, convergence, _)| convergence.is_rising())
+    {
+        // A ridge that rises without end one way often has its top at the other end.
+        found.extend(COHORT_TRENDS.map(|trend| scout(0, trend)));
     }
     found.sort_by(|a, b| b.0.total_cmp(&a.0));
     // The highest may be on a ridge that runs to infinity, with terms that cancel and forecast nonsense.
     let mut highest = None;
     for (rank, (_, scouted, mut predictor)) in found.into_iter().enumerate() {
-        if rank > 0 && matches!(scouted, Convergence::Rising(_)) {
+        if rank > 0 && scouted.is_rising() {
             continue;
         }
         let convergence = problem.maximise(&mut predictor, Effort { most_steps: 300, ..THOROUGH });
@@ -196,7 +235,7 @@ fn best_of(starts: usize, problem: &Problem, blank: &Predictor, grids: &[Grid]) 
         let beaten_by =
             highest.as_ref().map(|(highest, _)| highest - loglik).filter(|&lead| lead > 1e-3);
         let estimate = Estimate { predictor, convergence, beaten_by };
-        if !matches!(convergence, Convergence::Rising(_)) {
+        if !convergence.is_rising() {
             return estimate;
         }
         highest.get_or_insert((loglik, estimate));

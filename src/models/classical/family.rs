@@ -88,6 +88,9 @@ pub enum Adjustment {
 }
 
 impl Family {
+    /// For the joint Li-Lee likelihood, whose highest maximum about half of all starts reach.
+    pub const USUAL_STARTS: usize = 10;
+
     /// Period terms that one series has to itself, numbered from 1.
     pub fn new(alpha: Alpha, loadings: impl IntoIterator<Item = Loading>) -> Family {
         let term = |(loading, k)| PeriodTerm {

@@ -22,10 +22,27 @@ pub enum Loading {
     Formula(String),
 }
 
+/// Writes each leading minus as a subtraction from zero. The parser would read -x^2 as (-x)^2.
+fn without_signs(text: &str) -> Result<String> {
+    let mut written = String::new();
+    for c in text.chars() {
+        match written.trim_end().chars().last().filter(|_| c == '-') {
+            Some('+' | '-' | '*' | '/' | '^') => {
+                bail!("`{text}`: put brackets around a negative term")
+            }
+            Some('(' | ',') => written.push('0'),
+            None if c == '-' => written.push('0'),
+            _ => {}
+        }
+        written.push(c);
+    }
+    Ok(written)
+}
+
 /// The formula, and for each of its variables the position among [`VARIABLES`].
 fn parse(text: &str) -> Result<(exmex::FlatEx<f64>, Vec<usize>)> {
     ensure!(text.len() <= LONGEST, "a formula can have at most {LONGEST} characters");
-    let formula = exmex::parse::<f64>(text)
+    let formula = exmex::parse::<f64>(&without_signs(text)?)
         .or_fail(format_args!("`{text}` is neither `{FREE}` nor a formula"))?;
     let position = |name: &String| {
         let unknown =
@@ -104,6 +121,8 @@ mod tests {
         assert_eq!(values("max(xbar - x, 0)").unwrap(), [1.0, 0.0, 0.0]);
         assert_eq!(values("xmax - x - 1 + 2 * 3").unwrap(), [7.0, 6.0, 5.0]);
         assert_eq!(values("(x - xmin)^2 / 2 * 4").unwrap(), [0.0, 2.0, 8.0]);
+        assert_eq!(values("1 + 2 * min(x - xmin, 1) * 3").unwrap(), [1.0, 7.0, 7.0]);
+        assert_eq!(values("x / 2 / 2 - x / 4").unwrap(), [0.0; 3]);
         assert_eq!(values("-(x - xmin)^2").unwrap(), [0.0, -1.0, -4.0]);
     }
 

@@ -103,12 +103,15 @@ impl Address {
 }
 
 impl NormalEquations {
-    pub fn new(predictor: &Predictor, series: usize) -> NormalEquations {
+    /// For all free factors, or with `loadings_only` for those by age.
+    pub fn new(predictor: &Predictor, series: usize, loadings_only: bool) -> NormalEquations {
         let lexis = predictor.lexis.clone();
         let factors = predictor.terms.iter().enumerate().flat_map(|(term, factors)| {
             factors.factors().enumerate().map(move |(side, factor)| (term, side == 1, factor))
         });
-        let mut factors: Vec<_> = factors.filter(|(.., factor)| factor.free).collect();
+        let mut factors: Vec<_> = factors
+            .filter(|(_, is_index, factor)| factor.free && !(loadings_only && *is_index))
+            .collect();
         let own_along = |along: Along| {
             factors.iter().filter(|(.., factor)| !factor.shared && factor.along == along).count()
         };

@@ -7,8 +7,8 @@ use super::predictor::Predictor;
 
 const LEAST_DAMPING: f64 = 1e-12;
 const MOST_DAMPING: f64 = 1e12;
-/// A predictor that still moves by this much when the likelihood no longer rises is on its way to -∞.
-const RUNAWAY_STEP: f64 = 0.05;
+/// A log rate below this, two deaths in a billion years, is on its way to minus infinity.
+const RUNAWAY: f64 = -20.0;
 
 #[derive(Clone, Copy)]
 pub struct Effort {
@@ -33,10 +33,17 @@ pub struct Problem<'a> {
     pub trendless_cohort: bool,
 }
 
+impl Convergence {
+    pub fn is_rising(self) -> bool {
+        matches!(self, Convergence::Rising(_))
+    }
+}
+
 impl Problem<'_> {
     /// The free factors must hold no NaN.
     pub fn maximise(&self, predictor: &mut Predictor, effort: Effort) -> Convergence {
-        let mut equations = NormalEquations::new(predictor, self.counts.len());
+        let mut equations = NormalEquations::new(predictor, self.counts.len(), false);
+        let mut loading_equations = None;
         let mut current: Vec<Evaluation> = self.counts.iter().map(Evaluation::sized_for).collect();
         let mut proposed = current.clone();
         self.evaluate(predictor, &mut current);
@@ -60,14 +67,26 @@ impl Problem<'_> {
                 Curvature { damping, observed, trendless_cohort: self.trendless_cohort },
             );
             self.evaluate(&trial, &mut proposed);
-            let series = || proposed.iter().zip(&current).zip(self.counts);
-            let gain: f64 = series()
-                .map(|((after, before), counts)| after.gain_over(before, self.link, counts))
-                .sum();
-            let (change, runaway) = self.change(&current, &proposed);
+            let mut gain = self.gain(&current, &proposed);
+            let mut change = distance(&current, &proposed);
+            // A straight step leaves a curved valley. Refitting the loadings to the new indices returns to
+            // its floor, and so lets the steps be long (Hong, Zach and Fitzgibbon 2017).
+            if is_bilinear && !observed && gain < change / 2.0 && change > 1e-6 && gain > -1e9 {
+                let loadings = loading_equations.get_or_insert_with(|| {
+                    NormalEquations::new(predictor, self.counts.len(), true)
+                });
+                loadings.step(
+                    &mut trial,
+                    &proposed,
+                    Curvature { damping: 1e-9, observed: false, trendless_cohort: false },
+                );
+                self.evaluate(&trial, &mut proposed);
+                gain = self.gain(&current, &proposed);
+                change = distance(&current, &proposed).max(1e-6);
+            }
             if !observed && change < effort.tolerance && damping <= 1e-6 {
                 *predictor = trial;
-                return runaway.map_or(Convergence::Reached, |(series, cell)| {
+                return self.runaway(&proposed).map_or(Convergence::Reached, |(series, cell)| {
                     Convergence::Boundary(series, cell)
                 });
             }
@@ -85,11 +104,6 @@ impl Problem<'_> {
             } else if gain > change / 4.0 || change < 1e-9 {
                 damping = (damping / 5.0).max(LEAST_DAMPING);
             }
-            if std::env::var_os("TRACE").is_some() {
-                eprintln!(
-                    "{step} obs {observed} damping {damping:.1e} gain {gain:.3e} change {change:.3e}"
-                );
-            }
             if is_better {
                 *predictor = trial;
                 std::mem::swap(&mut current, &mut proposed);
@@ -105,19 +119,34 @@ impl Problem<'_> {
         }
     }
 
-    /// How far the fit has moved, which near the maximum is what the step gains, and a cell that runs away.
-    fn change(&self, before: &[Evaluation], after: &[Evaluation]) -> (f64, Option<(usize, usize)>) {
-        let (mut change, mut runaway) = (0.0, None);
-        for (series, (before, after)) in before.iter().zip(after).enumerate() {
-            for (cell, ((then, now), weight)) in
-                before.predictor.iter().zip(&after.predictor).zip(&before.weight).enumerate()
-            {
-                change += weight * (now - then) * (now - then) / 2.0;
-                if then - now > RUNAWAY_STEP && *weight > 0.0 && *weight < 1e-6 {
-                    runaway.get_or_insert((series, cell));
-                }
-            }
-        }
-        (change, runaway)
+    fn gain(&self, before: &[Evaluation], after: &[Evaluation]) -> f64 {
+        after
+            .iter()
+            .zip(before)
+            .zip(self.counts)
+            .map(|((after, before), counts)| after.gain_over(before, self.link, counts))
+            .sum()
     }
+
+    /// A series and a cell with weight whose rate has run off towards zero.
+    fn runaway(&self, evaluations: &[Evaluation]) -> Option<(usize, usize)> {
+        evaluations.iter().zip(self.counts).enumerate().find_map(
+            |(series, (evaluation, counts))| {
+                let mut cells = evaluation.predictor.iter().zip(&counts.at_risk);
+                Some((
+                    series,
+                    cells
+                        .position(|(&predictor, &at_risk)| at_risk > 0.0 && predictor < RUNAWAY)?,
+                ))
+            },
+        )
+    }
+}
+
+/// How far the fit has moved, which near the maximum is what the step gains.
+fn distance(before: &[Evaluation], after: &[Evaluation]) -> f64 {
+    let cells = before.iter().zip(after).flat_map(|(before, after)| {
+        before.predictor.iter().zip(&after.predictor).zip(&before.weight)
+    });
+    cells.map(|((then, now), weight)| weight * (now - then) * (now - then) / 2.0).sum()
 }

@@ -47,14 +47,16 @@ fn lagged_sum(coefficients: &[f64], past: &[f64]) -> f64 {
 }
 
 /// Replaces a moving average by the invertible one of the same autocorrelations, to which the rows of
-/// its factor converge.
-pub(super) fn make_invertible(ma: &mut [f64]) {
-    if !roots_beyond(ma.iter().map(|theta| -theta), 1.0)
-        && let Some(factor) = Factor::new((&[], ma), 1000)
-    {
-        let q = ma.len();
-        ma.copy_from_slice(&factor.row(999)[1..=q]);
+/// its factor converge. Returns whether the new one lies clear of the unit circle, and so differs.
+pub(super) fn make_invertible(ma: &mut [f64]) -> bool {
+    let is_clear = |ma: &[f64], radius| roots_beyond(ma.iter().map(|theta| -theta), radius);
+    if is_clear(ma, 1.0) {
+        return false;
     }
+    let Some(factor) = Factor::new((&[], ma), 1000) else { return false };
+    let q = ma.len();
+    ma.copy_from_slice(&factor.row(999)[1..=q]);
+    is_clear(ma, 1.005)
 }
 
 /// Solves γ(k) - Σ φⱼ γ(|k - j|) = cross(k) for the autocovariances at lags 0 to p.

@@ -197,10 +197,17 @@ impl Arima {
             if data.loss(exact(&coefficients)).is_infinite() {
                 coefficients.fill(0.0);
             }
-            let settled =
-                minimise(&mut coefficients, 1e-9, |coefficients| data.loss(exact(coefficients)));
-            ensure!(settled, "the fit of {order} did not converge");
-            covariance::make_invertible(&mut coefficients[order.p..]);
+            // With roots on both sides of the unit circle the search can come to rest where the
+            // invertible twin would go on.
+            for _ in 0..3 {
+                let settled = minimise(&mut coefficients, 1e-9, |coefficients| {
+                    data.loss(exact(coefficients))
+                });
+                ensure!(settled, "the fit of {order} did not converge");
+                if !covariance::make_invertible(&mut coefficients[order.p..]) {
+                    break;
+                }
+            }
         }
         let fit = exact(&coefficients).ok_or_else(|| error!("{order} cannot be fitted"))?;
         let (n, k) = (data.observations() as f64, order.parameters() as f64 + 1.0);

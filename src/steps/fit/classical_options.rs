@@ -152,7 +152,7 @@ model! {
         /// How it is estimated.
         method: LiLeeMethod = LiLeeMethod::Joint,
         /// With `joint`, how many starts to take the best of.
-        starts: usize = 12,
+        starts: usize = Family::USUAL_STARTS,
         /// Whether alpha is estimated.
         alpha: Alpha = Alpha::Free,
     }
