@@ -14,8 +14,8 @@ use crate::text::rounded;
 
 const MOST_PANELS: usize = 18;
 const MOST_PAST_YEARS: i32 = 25;
-/// Okabe and Ito's colours, which the colour-blind can tell apart.
-const COLOURS: [RGBColor; 8] = [
+/// Okabe and Ito's colours and two of Tol's, which the colour-blind can tell apart.
+const COLOURS: [RGBColor; 10] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
     RGBColor(0, 158, 115),
@@ -24,6 +24,8 @@ const COLOURS: [RGBColor; 8] = [
     RGBColor(86, 180, 233),
     RGBColor(110, 110, 110),
     RGBColor(190, 180, 40),
+    RGBColor(51, 34, 136),
+    RGBColor(136, 34, 85),
 ];
 
 /// The labels that are not compared, and a series.

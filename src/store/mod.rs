@@ -6,6 +6,8 @@
 mod artifact;
 mod digest;
 mod record;
+#[cfg(test)]
+mod tests;
 
 use std::fs;
 use std::io::{ErrorKind, Write};

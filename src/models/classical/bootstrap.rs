@@ -1,8 +1,8 @@
 //! Prediction intervals by simulation (Brouhns, Denuit and Van Keilegom 2005).
 //!
 //! A replicate resamples the deaths, refits, draws the drifts and simulates the indices. The index
-//! models' coefficients and variances stay those of the real fit: refitted indices carry the sampling
-//! noise twice, and would inflate them.
+//! models' coefficients stay those of the real fit, and the shocks are scaled to its volatility:
+//! refitted indices carry the sampling noise twice, and would inflate it.
 
 use std::collections::BTreeSet;
 
@@ -13,11 +13,13 @@ use serde::{Deserialize, Serialize};
 
 use super::estimate::estimate;
 use super::predictor::{Along, Predictor};
+use super::projection::Process;
 use super::weights::set_aside_thin;
 use super::{Fit, Link, Projection};
 use crate::error::{Result, Warnings};
 use crate::models::Forecast;
 use crate::mortality::{Grid, Surface};
+use crate::numerics::arima::Continuation;
 use crate::numerics::cholesky::dot;
 use crate::numerics::random::{Rng, normal, poisson, stream};
 use crate::numerics::statistics::{central_interval, poisson_deviance, variance};
@@ -227,11 +229,19 @@ impl<'a> Bootstrap<'a> {
             } else {
                 1.0
             };
-            for (process, continuation) in continued {
-                let residuals = &process.continuation.residuals;
-                let scale = (inflation * process.model.variance
-                    / (dot(residuals, residuals) + f64::MIN_POSITIVE))
-                    .sqrt();
+            let own = self.volatility(
+                predictor,
+                continued.iter().map(|(process, continuation)| (*process, continuation)),
+            );
+            let real = self.volatility(
+                central,
+                continued.iter().map(|(process, _)| (*process, &process.continuation)),
+            );
+            for (process, continuation) in &continued {
+                let residuals = &continuation.residuals;
+                let scale =
+                    (inflation * real / (own + f64::MIN_POSITIVE) / process.model.freedom as f64)
+                        .sqrt();
                 let shock =
                     |position: usize| scale * dot(residuals, &shocks[(position - first) * past..]);
                 simulated
@@ -239,6 +249,35 @@ impl<'a> Bootstrap<'a> {
             }
         }
         Some(simulated)
+    }
+
+    /// The squared shocks that these indices' residuals give the predictor, over all cells. Unlike an
+    /// index's own variance, it does not depend on how a fit happens to be scaled or rotated.
+    fn volatility<'b>(
+        &self,
+        predictor: &Predictor,
+        indices: impl Iterator<Item = (&'b Process, &'b Continuation)> + Clone,
+    ) -> f64 {
+        let mut sum = 0.0;
+        for series in 0..self.projection.fit.grids.len() {
+            let acting = indices.clone().filter(|(process, _)| {
+                process.copy == series || predictor.index(process.term).shared
+            });
+            for (one, ones) in acting.clone() {
+                for (other, others) in acting.clone() {
+                    let [first, second] = [one, other]
+                        .map(|process| predictor.terms[process.term].loading.of(series));
+                    let overlap: f64 = first
+                        .iter()
+                        .zip(second)
+                        .map(|(a, b)| a * b)
+                        .filter(|product| !product.is_nan())
+                        .sum();
+                    sum += overlap * dot(&ones.residuals, &others.residuals);
+                }
+            }
+        }
+        sum
     }
 
     /// Intervals from the stacked tables of [`Bootstrap::replicates`]. With `noise` they are for the
