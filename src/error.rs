@@ -19,18 +19,18 @@ macro_rules! bail {
 
 /// Returns an [`Error`] unless the condition holds. With `option: "name"` it points at that option.
 macro_rules! ensure {
-    ($condition:expr, option: $option:expr, $($message:tt)*) => {
+    ($condition:expr, option: $option:expr, $($message:tt)*) => {{
         let holds: bool = $condition;
         if !holds {
             return Err(error!($($message)*).option($option));
         }
-    };
-    ($condition:expr, $($message:tt)*) => {
+    }};
+    ($condition:expr, $($message:tt)*) => {{
         let holds: bool = $condition;
         if !holds {
             bail!($($message)*);
         }
-    };
+    }};
 }
 
 /// A text that errors can point into: a pipeline file or a `--set` argument.

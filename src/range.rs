@@ -111,6 +111,10 @@ impl Ranges {
         Ranges(pairs.collect())
     }
 
+    pub fn union(&self, other: &Ranges) -> Ranges {
+        [&self.0[..], &other.0].concat().into()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

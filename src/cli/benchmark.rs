@@ -11,10 +11,12 @@ use crate::models::classical::{
     Uncertainty,
 };
 use crate::mortality::Mortality;
-use crate::nn::layers::{Activation, Append, Dense, Gate, Gru, LastStep, Lstm};
-use crate::nn::{Network, Samples, Schedule, Trainer};
+use crate::nn::layers::{
+    Activation, ConvolutionPool, Dense, Dropout, Embedding, Gate, Gru, LastStep, Lstm, Source,
+};
+use crate::nn::{Network, Optimiser, Samples, Schedule, Trainer};
 use crate::numerics::arima::automatic;
-use crate::numerics::random::{normal, stream};
+use crate::numerics::random::{normal, stream, uniform};
 use crate::numerics::simd::InstructionSet;
 use crate::numerics::statistics::median;
 
@@ -57,7 +59,16 @@ pub enum Workload {
     A,
     /// GRU
     B,
+    /// Deep and dense
+    C,
+    /// Embeddings
+    D,
+    /// Convolution
+    E,
 }
+
+/// Of workload d's embeddings.
+const CATEGORIES: [usize; 4] = [100, 2, 41, 10];
 
 /// The median seconds of `work`, repeated for about `seconds` after a warm-up.
 fn timed<T>(seconds: f64, mut work: impl FnMut() -> T) -> (f64, T) {
@@ -83,22 +94,90 @@ impl Benchmark {
     }
 }
 
+impl Workload {
+    /// The network, how many samples, and the batch.
+    fn problem(self) -> (Network, u32, usize) {
+        let relu = |units| Dense::new(units, Activation::Relu);
+        let (body, outputs, samples, batch) = match self {
+            Workload::A | Workload::B => {
+                let start = Network::new(vec![("sequence", vec![10, 5]), ("scalar", vec![1])]);
+                let layer = |network: Network, units| match self {
+                    Workload::A => network.then(Lstm { units, gate: Gate::Sigmoid }),
+                    _ => network.then(Gru { units, gate: Gate::Sigmoid }),
+                };
+                (
+                    [20, 15, 10]
+                        .into_iter()
+                        .fold(start, layer)
+                        .then(LastStep)
+                        .append(Source::Input(1)),
+                    1,
+                    7618,
+                    100,
+                )
+            }
+            Workload::C => (
+                (0..6).fold(Network::new(vec![("scalar", vec![1])]), |network, _| {
+                    network.then(relu(200)).then(Dropout(0.1))
+                }),
+                101,
+                25,
+                32,
+            ),
+            Workload::D => {
+                let embed = |network: Network, (input, categories)| {
+                    network.then(Embedding { input, categories, width: 5 })
+                };
+                (
+                    (1..)
+                        .zip(CATEGORIES)
+                        .fold(Network::new(vec![("input", vec![1]); 5]), embed)
+                        .then(relu(150))
+                        .then(relu(150)),
+                    1,
+                    100_000,
+                    256,
+                )
+            }
+            Workload::E => {
+                let round = || ConvolutionPool { filters: 10, kernel: [3, 3], pool: [2, 2] };
+                (
+                    Network::new(vec![("image", vec![101, 10, 1])])
+                        .then(round())
+                        .then(round())
+                        .then(relu(50)),
+                    101,
+                    4000,
+                    100,
+                )
+            }
+        };
+        (body.then(Dense::new(outputs, Activation::Linear)), samples, batch)
+    }
+}
+
 fn train(workload: Workload, seconds: f64) -> Result<serde_json::Value> {
-    const SAMPLES: u32 = 7618;
-    let start = Network::new(vec![("sequence", vec![10, 5]), ("scalar", vec![1])]);
-    let body = [20, 15, 10].into_iter().fold(start, |network, units| match workload {
-        Workload::A => network.then(Lstm { units, gate: Gate::Sigmoid }),
-        Workload::B => network.then(Gru { units, gate: Gate::Sigmoid }),
-    });
-    let head = Dense { units: 1, activation: Activation::Linear, constant_start: None };
-    let network = body.then(LastStep).then(Append { input: 1, features: 1 }).then(head);
+    let (network, count, batch) = workload.problem();
     let (mut samples, mut rng) = (Samples::new(&network), stream(0, "benchmark", 0));
-    (0..SAMPLES).for_each(|_| samples.push((0..52).map(|_| normal(&mut rng) as f32)));
-    let (set, schedule) =
-        (InstructionSet::chosen()?, Schedule { epochs: 1, batch: 100, learning_rate: 1e-3 });
+    for _ in 0..count {
+        let categories = |position: usize| {
+            CATEGORIES.get(position.wrapping_sub(1)).filter(|_| workload == Workload::D)
+        };
+        let value = |position| {
+            categories(position).map_or(normal(&mut rng), |&categories| {
+                (uniform(&mut rng) * categories as f64).floor()
+            }) as f32
+        };
+        samples.push((0..samples.width()).map(value));
+    }
+    let optimiser = if workload == Workload::C { Optimiser::Rmsprop } else { Optimiser::Adam };
+    let (set, schedule) = (
+        InstructionSet::chosen()?,
+        Schedule { epochs: 1, batch, optimiser, learning_rate: 1e-3, decay: false, patience: None },
+    );
     let mut trainer = Trainer::new(&network, &samples, schedule, set.level, rng);
-    let mut rows: Vec<u32> = (0..SAMPLES).collect();
-    let (seconds, loss) = timed(seconds, || trainer.epoch(&mut rows));
+    let mut rows: Vec<u32> = (0..count).collect();
+    let (seconds, loss) = timed(seconds, || trainer.epoch(&mut rows, schedule.learning_rate));
     Ok(
         serde_json::json!({ "seconds": seconds, "loss": loss, "params": network.parameter_count(), "instruction_set": set.name }),
     )

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use super::output;
 use super::study::{Results, Selection, file_stem};
 use crate::error::Result;
-use crate::steps::{MODEL, REPORT, networks};
+use crate::steps::{ANY_MODEL, REPORT, networks};
 use crate::store::write_whole;
 
 #[derive(clap::Args)]
@@ -34,7 +34,9 @@ impl Export {
                 });
                 self.named(pages.collect::<Result<_>>()?, "html")
             }
-            _ if results.facts.kind == MODEL => self.named(self.networks(&results)?, "onnx"),
+            _ if ANY_MODEL.contains(&results.facts.kind) => {
+                self.named(self.networks(&results)?, "onnx")
+            }
             _ => {
                 return Err(error!(
                     "cannot write {} to {}",
@@ -56,14 +58,10 @@ impl Export {
         let mut files = Vec::new();
         for result in results.each() {
             let (labels, model) = result?;
-            for (member, onnx) in (1..).zip(networks(model)?) {
+            for (own, onnx) in networks(model)? {
                 let origin = results.facts.simulated.then(|| "simulated".into());
                 files.push((
-                    origin
-                        .into_iter()
-                        .chain(words(labels))
-                        .chain([format!("member{member}")])
-                        .collect(),
+                    origin.into_iter().chain(words(labels)).chain(own).collect(),
                     onnx.into(),
                 ));
             }

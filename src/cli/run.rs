@@ -113,8 +113,12 @@ impl Run {
             signal_hook::low_level::exit(INTERRUPTED);
         }
         self.publish(&study, &nodes, &outcome)?;
-        ensure!(failed == 0, "{} failed", count(failed, "task"));
-        Ok(())
+        match outcome.tasks.iter().find_map(|task| Some((&task.name, task.error.as_ref()?))) {
+            Some((name, error)) => {
+                bail!("{} failed, beginning with {name}: {error}", count(failed, "task"))
+            }
+            None => Ok(()),
+        }
     }
 
     /// Fails before any work is done if networks will not be able to predict.

@@ -117,15 +117,18 @@ impl Topic {
         let mut text = format!("### `{}`\n\n{}\n\n", self.name, description(&self.schema));
         if let Some(step) = self.step {
             let inputs = match step.inputs {
-                Inputs::Named([]) => "none".into(),
+                Inputs::Named([], []) => "none".into(),
                 Inputs::Any(_) => "any, under names of your choice".into(),
-                Inputs::Named(ports) => {
+                Inputs::Named(required, optional) => {
                     let kinds = |kinds: &[crate::engine::Kind]| {
                         kinds.iter().map(|kind| kind.0).collect::<Vec<_>>().join(" or ")
                     };
-                    ports
+                    let ports = required
                         .iter()
-                        .map(|port| format!("`{}` ({})", port.0, kinds(port.1)))
+                        .map(|port| ("", port))
+                        .chain(optional.iter().map(|port| ("optionally ", port)));
+                    ports
+                        .map(|(word, port)| format!("{word}`{}` ({})", port.0, kinds(port.1)))
                         .collect::<Vec<_>>()
                         .join(", ")
                 }

@@ -119,13 +119,14 @@ impl Expansion<'_> {
                 Err(error!("`{uses}` needs `inputs`").at(&self.spec.place))
             }
             Inputs::Any(kinds) => Ok(given.iter().map(|input| (input, kinds)).collect()),
-            Inputs::Named(wanted) => {
+            Inputs::Named(required, optional) => {
+                let wanted = || required.iter().chain(optional);
                 if let Some(stray) =
-                    given.iter().find(|input| wanted.iter().all(|port| port.0 != input.port))
+                    given.iter().find(|input| wanted().all(|port| port.0 != input.port))
                 {
                     let error =
                         error!("`{uses}` has no input `{}`", stray.port).at(&stray.port_place);
-                    return Err(error.suggest(&stray.port, wanted.iter().map(|port| port.0)));
+                    return Err(error.suggest(&stray.port, wanted().map(|port| port.0)));
                 }
                 let find = |Input(port, kinds): &Input| match given
                     .iter()
@@ -134,7 +135,11 @@ impl Expansion<'_> {
                     Some(input) => Ok((input, *kinds)),
                     None => Err(error!("`{uses}` needs the input `{port}`").at(&self.spec.place)),
                 };
-                wanted.iter().map(find).collect()
+                required
+                    .iter()
+                    .map(find)
+                    .chain(optional.iter().map(find).filter(Result::is_ok))
+                    .collect()
             }
         }
     }
@@ -153,10 +158,18 @@ impl Expansion<'_> {
                 Variants::One(step) => step,
                 Variants::Along(_, steps) => steps[0].1.clone(),
             };
-        let upstream = &point[self.spec.matrix.len()..];
-        if let Gathers::Axes(axes) = step.gathers()
-            && let Some(absent) =
-                axes.iter().find(|axis| upstream.iter().all(|(name, _)| &**name != *axis))
+        let upstream = inputs
+            .first()
+            .map_or(&[][..], |(main, _)| &self.plan.node(self.plan.steps[&main.step][0]).point);
+        let needed: Vec<&str> = match step.gathers() {
+            Gathers::Axes(axes) => axes.iter().map(String::as_str).collect(),
+            Gathers::ByPort(pairs) => {
+                pairs.iter().filter(|pair| pair.0 == inputs[0].0.port).map(|pair| pair.1).collect()
+            }
+            _ => Vec::new(),
+        };
+        if let Some(absent) =
+            needed.into_iter().find(|axis| upstream.iter().all(|(name, _)| &**name != *axis))
         {
             let error = error!("the input has no axis `{absent}`")
                 .suggest(absent, upstream.iter().map(|(name, _)| name));
@@ -188,6 +201,7 @@ impl Expansion<'_> {
                 producer.point.iter().cloned().partition(|(axis, _)| match gathers {
                     Gathers::Nothing => false,
                     Gathers::Axes(axes) => axes.iter().any(|name| **name == **axis),
+                    Gathers::ByPort(pairs) => pairs.contains(&(&*port, &**axis)),
                     Gathers::Everything => true,
                 });
             let row = rows.entry(labels(&point)).or_insert(Row { point, edges: Vec::new() });
@@ -212,12 +226,13 @@ impl Expansion<'_> {
             Variants::One(step) => vec![(row, step)],
             Variants::Along(axis, steps) => {
                 ensure!(
-                    value_on(&row.point, axis).is_none(),
+                    value_on(&row.point, &axis).is_none(),
                     "this step adds the axis `{axis}`, but has one already"
                 );
                 let extend = |(label, step)| {
                     let mut row = row.clone();
-                    row.point.push((axis.into(), Arc::new(AxisValue::added(label, options))));
+                    row.point
+                        .push((axis.as_str().into(), Arc::new(AxisValue::added(label, options))));
                     (row, step)
                 };
                 steps.into_iter().map(extend).collect()

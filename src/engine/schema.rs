@@ -54,10 +54,10 @@ pub fn pipeline_schema(step_types: &[&StepType]) -> Value {
 fn case(step_type: &StepType) -> Value {
     let inputs = match step_type.inputs {
         Inputs::Any(_) => json!({}),
-        Inputs::Named([]) => json!({ "maxProperties": 0 }),
-        Inputs::Named(ports) => {
-            let names: Vec<&str> = ports.iter().map(|port| port.0).collect();
-            json!({ "required": names, "propertyNames": { "enum": names } })
+        Inputs::Named([], []) => json!({ "maxProperties": 0 }),
+        Inputs::Named(required, optional) => {
+            let names: Vec<&str> = required.iter().chain(optional).map(|port| port.0).collect();
+            json!({ "required": names[..required.len()], "propertyNames": { "enum": names } })
         }
     };
     json!({

@@ -31,8 +31,8 @@ pub struct StepType {
 }
 
 pub enum Inputs {
-    /// All of these, the main one first.
-    Named(&'static [Input]),
+    /// All of the first, the main one leading, and any of the second.
+    Named(&'static [Input], &'static [Input]),
     /// One or more, of these kinds, under names that the user chooses.
     Any(&'static [Kind]),
 }
@@ -45,13 +45,15 @@ pub struct Output(pub &'static str, pub Kind);
 pub enum Variants {
     One(Arc<dyn Step>),
     /// A new axis, with a step for each of its labels.
-    Along(&'static str, Vec<(String, Arc<dyn Step>)>),
+    Along(String, Vec<(String, Arc<dyn Step>)>),
 }
 
 /// The axes of its inputs that a step takes in all at once, instead of running once per label.
 pub enum Gathers<'a> {
     Nothing,
     Axes(&'a [String]),
+    /// Pairs of a port and an axis. An input may lack its axis, unless it is the main one.
+    ByPort(Vec<(&'static str, &'a str)>),
     Everything,
 }
 

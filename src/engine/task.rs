@@ -125,6 +125,10 @@ impl Task {
         self.input(port).value.table()
     }
 
+    pub fn optional_table(&self, port: &str) -> Result<Option<Table>> {
+        self.inputs().find(|input| input.port == port).map(|input| input.value.table()).transpose()
+    }
+
     /// The tables under one port as one, with a column for each gathered axis.
     pub fn gathered(&self, port: &str) -> Result<Table> {
         let tables = self

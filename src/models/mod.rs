@@ -1,13 +1,28 @@
 //! Mortality models. They know nothing of YAML, tasks or the cache.
 
+mod backtest;
+pub mod calibration;
+mod categories;
 pub mod classical;
-pub mod ensemble;
-pub mod recurrent;
+pub mod combination;
+pub mod estimator;
+pub mod explanation;
+pub mod indirect;
+pub mod lesson;
+mod members;
+pub mod neural;
+pub mod ungroup;
 
+pub use members::Members;
 use ndarray::Array2;
 
+use crate::error::Result;
 use crate::mortality::{SeriesId, Surface, id_columns};
+use crate::nn::runtime::Tensor;
 use crate::table::{Column, Table};
+
+/// Gives the mean output of the ensemble of some name.
+pub type Predict<'a> = &'a dyn Fn(&str, &[Tensor]) -> Result<Vec<f64>>;
 
 /// A forecast with intervals, as tables for one series after another.
 #[derive(Default)]
@@ -53,7 +68,7 @@ impl Forecast {
 }
 
 /// A row of `fit.summary`. What cannot be had without counts is NaN.
-fn summary(
+pub fn summary(
     id: Option<&SeriesId>,
     converged: bool,
     cells: usize,

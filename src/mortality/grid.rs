@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
-use super::{AgeGroup, Mortality, SeriesId};
+use super::{AgeGroup, Cell, Mortality, SeriesId};
 use crate::error::Result;
 
 /// Consecutive years by a list of ages.
@@ -103,6 +103,15 @@ impl Mortality {
 }
 
 impl Grid {
+    pub fn to_mortality(&self, lexis: &Lexis) -> Mortality {
+        let cell = |(place @ (year, age), rate): ((usize, usize), &f64)| {
+            let [deaths, exposure, rate] = [self.deaths[place], self.exposure[place], *rate]
+                .map(|value| Some(value).filter(|value| !value.is_nan()));
+            Cell { year: lexis.year(year), age: lexis.ages[age], deaths, exposure, rate }
+        };
+        Mortality([(self.id.clone(), self.rate.indexed_iter().map(cell).collect())].into())
+    }
+
     pub fn has_counts(&self) -> bool {
         self.deaths
             .iter()

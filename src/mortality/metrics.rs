@@ -76,6 +76,13 @@ impl Pair<'_> {
         self.deaths().map(|(deaths, expected)| (deaths - expected) / expected.sqrt())
     }
 
+    /// The same of the log rates, as Nigri, Levantesi and Aburto (2022) draw it.
+    pub fn relative_log_difference(&self) -> Option<f64> {
+        self.log_rates()
+            .filter(|&(observed, _)| observed != 0.0)
+            .map(|(observed, predicted)| (predicted - observed) / observed)
+    }
+
     /// (predicted - observed) / observed
     pub fn relative_difference(&self) -> Option<f64> {
         self.rates()

@@ -1,8 +1,10 @@
 //! Mortality data and predictions, and the demography that needs no model.
 
+pub mod abridging;
 pub mod annuity;
 mod data;
 pub mod deprivation;
+pub mod failures;
 mod grid;
 pub mod life_table;
 pub mod metrics;
@@ -12,5 +14,5 @@ pub mod simulation;
 
 pub use data::{Cell, Mortality};
 pub use grid::{Grid, Lexis};
-pub use predictions::{PredictedCell, Predictions, Surface};
+pub use predictions::{Interval, PredictedCell, Predictions, Surface};
 pub use series::{AgeGroup, SeriesId, Sex, id_columns};

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use ndarray::Array2;
 
 use super::data::{by_series, sort_once_each};
-use super::{AgeGroup, Lexis, SeriesId};
+use super::{AgeGroup, Lexis, SeriesId, id_columns};
 use crate::error::{Attempt, Result};
 use crate::range::Ranges;
 use crate::table::{Column, Table};
@@ -35,6 +35,7 @@ pub struct Interval {
     pub level: f64,
 }
 
+#[derive(Clone)]
 pub struct Predictions {
     /// Ordered by year and age.
     pub series: BTreeMap<SeriesId, Vec<PredictedCell>>,
@@ -49,6 +50,13 @@ fn learned_note(id: &SeriesId) -> String {
 
 fn width_note(id: &SeriesId) -> String {
     format!("last width for {id}")
+}
+
+fn noted(table: Table, id: &SeriesId, learned: &Ranges, last_age: Option<AgeGroup>) -> Table {
+    let last_width =
+        last_age.and_then(|age| age.width).map_or("open".into(), |width| width.to_string());
+    let learned = serde_json::to_string(learned).expect("ranges are plain data");
+    table.with_note(&learned_note(id), learned).with_note(&width_note(id), last_width)
 }
 
 impl Surface<'_> {
@@ -66,18 +74,48 @@ impl Surface<'_> {
         for (name, values) in columns {
             table = table.with(name, Column::known(values.iter().copied()));
         }
-        let last_width = self
-            .lexis
-            .ages
-            .last()
-            .and_then(|age| age.width)
-            .map_or("open".into(), |width| width.to_string());
-        let learned = serde_json::to_string(self.learned).expect("ranges are plain data");
-        table.with_note(&learned_note(self.id), learned).with_note(&width_note(self.id), last_width)
+        noted(table, self.id, self.learned, self.lexis.ages.last().copied())
     }
 }
 
 impl Predictions {
+    pub fn keep_ages(&mut self, ages: Option<&Ranges>) -> Result<()> {
+        self.series.retain(|_, cells| {
+            cells.retain(|cell| ages.is_none_or(|ages| ages.contains(cell.age.start)));
+            !cells.is_empty()
+        });
+        ensure!(!self.series.is_empty(), "the predictions have none of the `ages`");
+        Ok(())
+    }
+
+    pub fn to_table(&self) -> Table {
+        let cells = || self.series.values().flatten();
+        let mut table = id_columns(
+            self.series.iter().flat_map(|(id, cells)| cells.iter().map(move |_| Some(id))),
+        )
+        .with("year", Column::int(cells().map(|cell| cell.year)))
+        .with("age", Column::int(cells().map(|cell| cell.age.start)))
+        .with("rate", Column::float(cells().map(|cell| cell.rate)));
+        if self.has_intervals {
+            let part = |pick: fn(Interval) -> f64| {
+                Column::float(cells().map(|cell| cell.interval.map(pick)))
+            };
+            table = table
+                .with("lower", part(|interval| interval.lower))
+                .with("upper", part(|interval| interval.upper))
+                .with("level", part(|interval| interval.level));
+        }
+        let note = |table, (id, cells): (&SeriesId, &Vec<PredictedCell>)| {
+            noted(
+                table,
+                id,
+                &self.learned.get(id).cloned().unwrap_or_default(),
+                cells.last().map(|cell| cell.age),
+            )
+        };
+        self.series.iter().fold(table, note)
+    }
+
     /// Reads simulated paths: for each series, the cells of each replicate.
     pub fn paths_from_table(table: &Table) -> Result<BTreeMap<SeriesId, Vec<Vec<PredictedCell>>>> {
         let rows = table.ints("replicate")?.iter().zip(table.floats("rate")?);

@@ -36,6 +36,11 @@ impl Affine {
         &weights[row * self.stride()..][..self.outputs]
     }
 
+    /// Some rows, one after another and without their padding.
+    pub fn rows(self, weights: &[f32], rows: Range<usize>) -> impl Iterator<Item = f32> {
+        rows.flat_map(move |row| self.row(weights, row)).copied()
+    }
+
     pub fn row_mut(self, weights: &mut [f32], row: usize) -> &mut [f32] {
         &mut weights[row * self.stride()..][..self.outputs]
     }

@@ -6,6 +6,7 @@
 mod affine;
 mod kernels;
 pub mod layers;
+mod loss;
 mod network;
 mod onnx;
 mod optimiser;
@@ -16,6 +17,8 @@ mod samples;
 mod tests;
 mod train;
 
+pub use loss::Loss;
 pub use network::{Network, Weights};
+pub use optimiser::Optimiser;
 pub use samples::Samples;
-pub use train::{Schedule, Trained, Trainer, train};
+pub use train::{Schedule, Trained, Trainer};

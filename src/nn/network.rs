@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
+use super::Loss;
 use super::affine::Affine;
-use super::layers::Layer;
+use super::layers::{Append, Layer, Source};
 use super::onnx::Graph;
+use super::runtime::Tensor;
 use crate::numerics::random::Rng;
 use crate::numerics::simd::Aligned;
 
@@ -15,32 +17,59 @@ pub struct Network {
     /// Names and shapes. The first feeds the first layer; layers bring in the others.
     pub(super) inputs: Vec<(&'static str, Vec<usize>)>,
     pub(super) stages: Vec<Stage>,
-    pub(super) output_shape: Vec<usize>,
+    pub(super) loss: Loss,
 }
 
 /// A layer in its place.
 pub(super) struct Stage {
     pub layer: Box<dyn Layer>,
     pub input_shape: Vec<usize>,
+    pub output_shape: Vec<usize>,
     pub weights: Range<usize>,
 }
 
 impl Network {
     pub fn new(inputs: Vec<(&'static str, Vec<usize>)>) -> Network {
-        Network { output_shape: inputs[0].1.clone(), inputs, stages: Vec::new() }
+        Network { inputs, stages: Vec::new(), loss: Loss::Squared }
+    }
+
+    pub fn for_inputs(inputs: &[Tensor<'static>]) -> Network {
+        Network::new(inputs.iter().map(|input| (input.name, input.shape.clone())).collect())
     }
 
     pub fn then(mut self, layer: impl Layer + 'static) -> Network {
-        let output_shape = layer.output_shape(&self.output_shape);
-        let input_shape = std::mem::replace(&mut self.output_shape, output_shape);
+        let input_shape = self.output_shape().to_vec();
+        let output_shape = layer.output_shape(&input_shape);
         let start = self.stored_len();
         let len: usize = layer.matrices(&input_shape).into_iter().map(Affine::len).sum();
         self.stages.push(Stage {
             layer: Box::new(layer),
             input_shape,
+            output_shape,
             weights: start..start + len,
         });
         self
+    }
+
+    pub fn append(self, source: Source) -> Network {
+        let features = match source {
+            Source::Input(input) => self.inputs[input].1[0],
+            Source::Layer(layer) => self.stages[layer].output_shape[0],
+        };
+        self.then(Append { source, features })
+    }
+
+    /// The newest layer, for a skip connection from it.
+    pub fn last_layer(&self) -> Source {
+        Source::Layer(self.stages.len() - 1)
+    }
+
+    pub fn minimising(self, loss: Loss) -> Network {
+        Network { loss, ..self }
+    }
+
+    pub fn output_shape(&self) -> &[usize] {
+        self.stages.last().map_or(&self.inputs[0].1, |stage| &stage.output_shape)
     }
 
     pub(super) fn stored_len(&self) -> usize {
@@ -53,7 +82,7 @@ impl Network {
     }
 
     pub(super) fn output_len(&self) -> usize {
-        self.output_shape.iter().product()
+        self.output_shape().iter().product()
     }
 
     /// The name of each matrix, and where its true parameters lie among the [`Weights`].
@@ -92,7 +121,8 @@ impl Network {
         let mut graph = Graph::new(&self.inputs);
         for stage in &self.stages {
             stage.layer.write_onnx(&mut graph, &stage.input_shape, &weights[stage.weights.clone()]);
+            graph.end_layer();
         }
-        graph.finish(output, &self.output_shape, description)
+        graph.finish(output, self.output_shape(), description)
     }
 }

@@ -41,6 +41,7 @@ messages! {
     }
     pub Attribute {
         name: String = (string, tag = "1"),
+        decimal: Option<f32> = (float, optional, tag = "2"),
         number: Option<i64> = (int64, optional, tag = "3"),
         ints: Vec<i64> = (int64, repeated, packed = "false", tag = "8"),
         texts: Vec<String> = (string, repeated, tag = "9"),
@@ -77,6 +78,10 @@ impl Attribute {
         Attribute { name: name.into(), number: Some(value), kind: 2, ..Attribute::default() }
     }
 
+    pub fn float(name: &str, value: f32) -> Self {
+        Attribute { name: name.into(), decimal: Some(value), kind: 1, ..Attribute::default() }
+    }
+
     pub fn ints(name: &str, values: &[i64]) -> Self {
         Attribute { name: name.into(), ints: values.into(), kind: 7, ..Attribute::default() }
     }
@@ -104,6 +109,8 @@ impl ValueInfo {
 pub struct Graph {
     body: GraphBody,
     newest: String,
+    /// The tensor that each layer so far ended in.
+    layers: Vec<String>,
 }
 
 impl Graph {
@@ -112,11 +119,20 @@ impl Graph {
         Graph {
             body: GraphBody { name: "network".into(), input, ..GraphBody::default() },
             newest: inputs[0].0.into(),
+            layers: Vec::new(),
         }
     }
 
     pub fn input_name(&self, position: usize) -> String {
         self.body.input[position].name.clone()
+    }
+
+    pub fn layer_name(&self, layer: usize) -> String {
+        self.layers[layer].clone()
+    }
+
+    pub(super) fn end_layer(&mut self) {
+        self.layers.push(self.newest.clone());
     }
 
     /// Adds a constant and returns its name.
@@ -142,15 +158,26 @@ impl Graph {
         others: &[String],
         attributes: impl IntoIterator<Item = Attribute>,
     ) {
+        self.newest =
+            self.node(operator, [std::slice::from_ref(&self.newest), others].concat(), attributes);
+    }
+
+    /// Adds a node off the chain, and returns the name of its result.
+    pub fn node(
+        &mut self,
+        operator: &str,
+        input: Vec<String>,
+        attributes: impl IntoIterator<Item = Attribute>,
+    ) -> String {
         let result = format!("{}{}", operator.to_lowercase(), self.body.node.len());
-        let first = std::mem::replace(&mut self.newest, result.clone());
-        let (input, attribute) = ([&[first], others].concat(), attributes.into_iter().collect());
+        let attribute = attributes.into_iter().collect();
         self.body.node.push(Node {
             input,
-            output: vec![result],
+            output: vec![result.clone()],
             op_type: operator.into(),
             attribute,
         });
+        result
     }
 
     pub(super) fn finish(mut self, output: &str, shape: &[usize], description: &str) -> Vec<u8> {

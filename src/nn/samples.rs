@@ -1,6 +1,7 @@
 //! Training data: a row for each sample.
 
 use super::Network;
+use super::runtime::Tensor;
 use crate::numerics::simd::LANES;
 
 /// Each row holds the network's inputs in order, then the targets, then padding to whole vectors.
@@ -16,11 +17,28 @@ impl Samples {
         Samples { stride: used.next_multiple_of(LANES), used, values: Vec::new() }
     }
 
+    pub fn of(network: &Network, inputs: &[Tensor], targets: &[f32]) -> Samples {
+        let mut samples = Samples::new(network);
+        for (sample, targets) in targets.chunks(network.output_len()).enumerate() {
+            let inputs = inputs
+                .iter()
+                .zip(network.input_lens())
+                .flat_map(|(input, len)| &input.values[sample * len..][..len]);
+            samples.push(inputs.chain(targets).copied());
+        }
+        samples
+    }
+
     pub fn push(&mut self, row: impl IntoIterator<Item = f32>) {
         let start = self.values.len();
         self.values.extend(row);
         assert_eq!(self.values.len() - start, self.used, "a sample must fit the network");
         self.values.resize(start + self.stride, 0.0);
+    }
+
+    /// The numbers in one sample.
+    pub fn width(&self) -> usize {
+        self.used
     }
 
     pub fn len(&self) -> usize {

@@ -10,4 +10,5 @@ pub mod linear;
 pub mod optimise;
 pub mod random;
 pub mod simd;
+pub mod splines;
 pub mod statistics;

@@ -3,6 +3,8 @@
 use indexmap::IndexMap;
 use maud::{Markup, PreEscaped, html};
 use plotters::prelude::*;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 use super::Section;
 use crate::error::{Attempt, Result};
@@ -14,20 +16,47 @@ const SHADES: f64 = 6.0;
 const BELOW: RGBColor = RGBColor(33, 102, 172);
 const ABOVE: RGBColor = RGBColor(178, 24, 43);
 
-/// A column of the cells, what to call it, and the size at which its colour is full.
-struct Measure(&'static str, &'static str, f64);
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Measure {
+    /// Standardised residuals, or where there are no counts `relative_difference`.
+    #[default]
+    Residual,
+    /// Of the rates.
+    RelativeDifference,
+    /// Of the log rates.
+    RelativeLogDifference,
+}
 
-const RESIDUAL: Measure = Measure("residual", "Standardised residuals of the deaths", 4.0);
-const DIFFERENCE: Measure =
-    Measure("relative_difference", "(Predicted - observed) / observed", 0.5);
+impl Measure {
+    /// Its column, what to call it, and the size at which its colour is full.
+    fn scale(self) -> (&'static str, &'static str, f64) {
+        match self {
+            Measure::Residual => ("residual", "Standardised residuals of the deaths", 4.0),
+            Measure::RelativeDifference => {
+                ("relative_difference", "(Predicted - observed) / observed", 0.5)
+            }
+            Measure::RelativeLogDifference => (
+                "relative_log_difference",
+                "(Predicted - observed) / observed, of the log rates",
+                0.1,
+            ),
+        }
+    }
+}
 
 /// Year, age and value.
 type Cells = Vec<(i32, i32, f64)>;
 
 /// A map for each point on the axes, and where there is room for each series.
-pub(super) fn figures(section: &Section) -> Result<Markup> {
-    let has_residuals = section.table.floats(RESIDUAL.0)?.iter().any(|residual| residual.is_some());
-    let Measure(column, meaning, full) = if has_residuals { RESIDUAL } else { DIFFERENCE };
+pub(super) fn figures(section: &Section, measure: Measure) -> Result<Markup> {
+    let has_residuals = section.table.floats("residual")?.iter().any(|residual| residual.is_some());
+    let (column, meaning, full) = if measure == Measure::Residual && !has_residuals {
+        Measure::RelativeDifference
+    } else {
+        measure
+    }
+    .scale();
     let room = (MOST_MAPS / section.pieces.len()).max(1);
     let (mut maps, mut all) = (Vec::new(), 0);
     for (labels, piece) in &section.pieces {

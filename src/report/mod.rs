@@ -6,6 +6,7 @@ mod ranking;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
+pub use heat_map::Measure;
 pub use ranking::Ranking;
 
 use crate::error::Result;
@@ -23,6 +24,8 @@ pub enum Content {
     Scores,
     /// A score's cells.
     Cells,
+    /// What `explain` found implausible.
+    Findings,
     Other,
 }
 
@@ -38,12 +41,18 @@ pub struct Section {
     pub simulated: bool,
 }
 
-pub fn page(title: &str, sections: &[Section], ranking: Option<&Ranking>) -> Result<String> {
+pub fn page(
+    title: &str,
+    sections: &[Section],
+    ranking: Option<&Ranking>,
+    measure: Measure,
+) -> Result<String> {
     let mut bodies = Vec::new();
     for section in sections {
         let charts = match section.content {
             Content::Predictions => fan_chart::figures(section, sections)?,
-            Content::Cells => heat_map::figures(section)?,
+            Content::Cells => heat_map::figures(section, measure)?,
+            Content::Findings => warnings(section)?,
             _ => html! {},
         };
         bodies.push(html! {
@@ -77,6 +86,31 @@ pub fn page(title: &str, sections: &[Section], ranking: Option<&Ranking>) -> Res
         }
     };
     Ok(page.into_string())
+}
+
+/// The findings that concern the largest share of their cases, as warnings.
+fn warnings(section: &Section) -> Result<Markup> {
+    const MOST: usize = 12;
+    let mut findings = Vec::new();
+    for (labels, piece) in &section.pieces {
+        let shares = piece
+            .ints("cases")?
+            .values()
+            .iter()
+            .zip(piece.ints("of")?.values())
+            .map(|(&cases, &of)| cases as f64 / of as f64);
+        findings.extend(
+            shares
+                .zip(piece.texts("message")?)
+                .map(|(share, message)| (share, labels.join(", "), message.unwrap_or_default())),
+        );
+    }
+    findings.sort_by(|a, b| b.0.total_cmp(&a.0));
+    Ok(html! {
+        @if findings.is_empty() { p { "No check found anything implausible." } }
+        @for (_, labels, message) in findings.iter().take(MOST) { p.warning { "Warning: " @if !labels.is_empty() { (labels) ": " } (message) } }
+        @if findings.len() > MOST { p.note { "The table has all " (findings.len()) "." } }
+    })
 }
 
 fn table(table: &Table) -> Markup {

@@ -6,18 +6,19 @@ use serde::{Deserialize, Serialize};
 use crate::engine::{Inputs, Output, Outputs, Step, StepType, Task, Variants};
 use crate::error::{Result, Warnings};
 use crate::mortality::annuity::{Basis, Contract, Timing};
+use crate::mortality::failures::Failures;
 use crate::mortality::id_columns;
 use crate::mortality::life_table::{Closure, Schedules};
 use crate::pipeline::Node;
 use crate::range::Ranges;
-use crate::steps::demography::{Estimates, Failures, RATES, Rates};
+use crate::steps::demography::{Estimates, RATES, Rates};
 use crate::steps::kinds::TABLE;
 use crate::store::Recipe;
 use crate::table::Column;
 
 pub static TYPE: StepType = StepType {
     name: "annuity",
-    inputs: Inputs::Named(&[RATES]),
+    inputs: Inputs::Named(&[RATES], &[]),
     outputs: &[Output("values", TABLE)],
     schema: Annuity::json_schema,
     build,

@@ -22,7 +22,7 @@ use crate::table::Table;
 
 pub static TYPE: StepType = StepType {
     name: "bootstrap",
-    inputs: Inputs::Named(&[Input("model", &[MODEL])]),
+    inputs: Inputs::Named(&[Input("model", &[MODEL])], &[]),
     outputs: &[Output("rates", PREDICTIONS), Output("variance", TABLE), Output("paths", PATHS)],
     schema: Intervals::json_schema,
     build,
@@ -165,7 +165,7 @@ impl Step for Intervals {
                 StoredModel::Ensemble(stored) => {
                     let paths = self.paths.then(|| (self.replicates, task.seed()));
                     let forecast = stored.restore()?.intervals(
-                        stored.members()?,
+                        &mut stored.members()?,
                         &stored.noise()?,
                         (self.horizon, self.level),
                         paths,

@@ -1,13 +1,12 @@
 //! What `life_table` and `annuity` share: any rates as schedules, and intervals from simulated paths.
 
 use crate::engine::{Input, Task};
-use crate::error::{Error, Result, Warnings};
+use crate::error::{Result, Warnings};
 use crate::mortality::life_table::{Closure, Schedule, Schedules};
 use crate::mortality::{Mortality, Predictions, SeriesId};
 use crate::numerics::statistics::{central_interval, median};
 use crate::steps::kinds::{MORTALITY, PATHS, PREDICTIONS};
 use crate::table::{Column, Table};
-use crate::text::count;
 
 pub const RATES: Input = Input("data", &[MORTALITY, PREDICTIONS, PATHS]);
 
@@ -115,32 +114,5 @@ impl Estimates {
         }
         let rows = table.rows();
         table.with("level", Column::float(vec![level; rows]))
-    }
-}
-
-/// What could not be computed. It is a warning, unless nothing could.
-#[derive(Default)]
-pub struct Failures {
-    errors: Vec<Error>,
-    successes: usize,
-}
-
-impl Failures {
-    pub fn keep<T>(&mut self, id: &SeriesId, year: i32, result: Result<T>) -> Option<T> {
-        self.successes += usize::from(result.is_ok());
-        result.map_err(|error| self.errors.push(error.within(format_args!("{id}, {year}")))).ok()
-    }
-
-    pub fn report(self, noun: &str, warnings: &mut Warnings) -> Result<()> {
-        match self.errors.first() {
-            Some(first) if self.successes == 0 => return Err(first.clone()),
-            Some(_) => warnings.push(format!(
-                "{} could not be made: {}",
-                count(self.errors.len(), noun),
-                crate::text::some_of(&self.errors, 3)
-            )),
-            None => {}
-        }
-        Ok(())
     }
 }

@@ -1,6 +1,6 @@
 //! From a `path` option to the files it stands for.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::error::{Attempt, Result};
 use crate::pipeline::FilePath;
@@ -22,8 +22,7 @@ pub fn find(paths: &[FilePath]) -> Result<Vec<PathBuf>> {
 fn matches(FilePath { base, written }: &FilePath) -> Result<Vec<PathBuf>> {
     let path = base.join(written);
     if path.is_dir() {
-        return Err(error!("{} is a folder", path.display())
-            .hint("name a file in it, or use a glob such as `folder/*.txt`"));
+        return hmd_files(&path);
     }
     if path.exists() {
         return Ok(vec![path]);
@@ -39,4 +38,27 @@ fn matches(FilePath { base, written }: &FilePath) -> Result<Vec<PathBuf>> {
     files.retain(|file| file.is_file());
     ensure!(!files.is_empty(), "no file matches {}", path.display());
     Ok(files)
+}
+
+/// A folder stands for the HMD downloads in it, in either layout: their counts by single year and age, or
+/// failing that their life tables, or their rates.
+fn hmd_files(folder: &Path) -> Result<Vec<PathBuf>> {
+    let base = glob::Pattern::escape(&folder.to_string_lossy());
+    let named = |kind: &&str| {
+        let patterns = ["", "*/", "*/*/"]
+            .into_iter()
+            .flat_map(|depth| ["", "*."].map(|code| format!("{base}/{depth}{code}{kind}_1x1.txt")));
+        patterns
+            .flat_map(|pattern| glob::glob(&pattern).into_iter().flatten().flatten())
+            .collect::<Vec<_>>()
+    };
+    let choices: [&[&str]; 3] = [&["Deaths", "Exposures"], &["fltper", "mltper"], &["Mx"]];
+    let found = choices
+        .iter()
+        .map(|kinds| kinds.iter().flat_map(named).collect::<Vec<_>>())
+        .find(|files| !files.is_empty());
+    found.ok_or_else(|| {
+        error!("{} is a folder with no HMD files such as ITA.Deaths_1x1.txt", folder.display())
+            .hint("name a file in it, or use a glob such as `folder/*.csv`")
+    })
 }

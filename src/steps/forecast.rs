@@ -13,7 +13,7 @@ use crate::table::Table;
 
 pub static TYPE: StepType = StepType {
     name: "forecast",
-    inputs: Inputs::Named(&[Input("model", &[MODEL])]),
+    inputs: Inputs::Named(&[Input("model", &[MODEL])], &[]),
     outputs: &[
         Output("rates", PREDICTIONS),
         Output("indices", TABLE),
@@ -84,7 +84,7 @@ impl Step for Forecast {
             StoredModel::Ensemble(stored) => {
                 return Ok(vec![(
                     "rates",
-                    stored.restore()?.forecast(stored.members()?, self.horizon)?.into(),
+                    stored.restore()?.forecast(&mut stored.members()?, self.horizon)?.into(),
                 )]);
             }
             StoredModel::Classical(fits) => fits,

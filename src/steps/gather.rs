@@ -11,7 +11,7 @@ use crate::store::Recipe;
 
 pub static TYPE: StepType = StepType {
     name: "gather",
-    inputs: Inputs::Named(&[Input("table", ANY_TABLE)]),
+    inputs: Inputs::Named(&[Input("table", ANY_TABLE)], &[]),
     outputs: &[Output("table", TABLE)],
     schema: Gather::json_schema,
     build: |options| Variants::one(options.parse::<Gather>()?),

@@ -17,7 +17,7 @@ use crate::text::some_of;
 
 pub static TYPE: StepType = StepType {
     name: "group",
-    inputs: Inputs::Named(&[Input("data", &[MORTALITY]), Input("indicators", &[TABLE])]),
+    inputs: Inputs::Named(&[Input("data", &[MORTALITY]), Input("indicators", &[TABLE])], &[]),
     outputs: &[Output("data", MORTALITY), Output("index", TABLE), Output("sensitivity", TABLE)],
     schema: Group::json_schema,
     build,

@@ -14,7 +14,7 @@ use crate::store::Recipe;
 
 pub static TYPE: StepType = StepType {
     name: "ingest",
-    inputs: Inputs::Named(&[]),
+    inputs: Inputs::Named(&[], &[]),
     outputs: &[Output("data", MORTALITY)],
     schema: Ingest::json_schema,
     build,

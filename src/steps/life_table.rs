@@ -3,17 +3,18 @@ use serde::{Deserialize, Serialize};
 
 use crate::engine::{Inputs, Output, Outputs, Step, StepType, Task, Variants};
 use crate::error::{Result, Warnings};
+use crate::mortality::failures::Failures;
 use crate::mortality::id_columns;
 use crate::mortality::life_table::{Closure, LifeTable, Row};
 use crate::pipeline::Node;
-use crate::steps::demography::{Estimates, Failures, RATES, Rates};
+use crate::steps::demography::{Estimates, RATES, Rates};
 use crate::steps::kinds::TABLE;
 use crate::store::Recipe;
 use crate::table::Column;
 
 pub static TYPE: StepType = StepType {
     name: "life_table",
-    inputs: Inputs::Named(&[RATES]),
+    inputs: Inputs::Named(&[RATES], &[]),
     outputs: &[Output("summary", TABLE), Output("table", TABLE)],
     schema: LifeTables::json_schema,
     build,

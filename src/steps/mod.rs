@@ -3,9 +3,14 @@
 //! A step's module has the step's name, and reaches its siblings by `crate::steps::` paths: that is
 //! how `build.rs` knows which code its results depend on.
 
+mod abridge;
 mod annuity;
 mod bootstrap;
+mod calibrate;
+mod combine;
 mod demography;
+mod estimate;
+mod explain;
 mod files;
 mod fit;
 mod forecast;
@@ -14,6 +19,7 @@ mod group;
 mod ingest;
 mod kinds;
 mod life_table;
+mod past;
 mod read;
 mod report;
 mod score;
@@ -23,7 +29,7 @@ mod split;
 mod stored_model;
 
 pub use fit::models;
-pub use kinds::{ANY_TABLE, MODEL, REPORT};
+pub use kinds::{ANY_MODEL, ANY_TABLE, REPORT};
 pub use stored_model::networks;
 
 use crate::engine::StepType;
@@ -35,10 +41,15 @@ pub static ALL: &[&StepType] = &[
     &select::TYPE,
     &group::TYPE,
     &split::TYPE,
+    &abridge::TYPE,
     &life_table::TYPE,
     &fit::TYPE,
     &forecast::TYPE,
+    &estimate::TYPE,
     &bootstrap::TYPE,
+    &combine::TYPE,
+    &calibrate::TYPE,
+    &explain::TYPE,
     &annuity::TYPE,
     &score::TYPE,
     &gather::TYPE,

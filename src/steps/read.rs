@@ -14,7 +14,7 @@ use crate::table::Table;
 
 pub static TYPE: StepType = StepType {
     name: "read",
-    inputs: Inputs::Named(&[]),
+    inputs: Inputs::Named(&[], &[]),
     outputs: &[Output("table", TABLE)],
     schema: Read::json_schema,
     build,

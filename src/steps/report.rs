@@ -4,15 +4,30 @@ use serde::{Deserialize, Serialize};
 
 use crate::engine::{Gathers, Inputs, Output, Outputs, Step, StepType, Supplied, Task, Variants};
 use crate::error::{Result, Warnings};
-use crate::report::{self, Content, Ranking, Section};
-use crate::steps::kinds::{CELLS, MODEL, MORTALITY, PATHS, PREDICTIONS, REPORT, SCORES, TABLE};
-use crate::steps::stored_model::StoredModel;
+use crate::report::{self, Content, Measure, Ranking, Section};
+use crate::steps::kinds::{
+    ANY_MODEL, BACKTEST, CELLS, E0_MODEL, FINDINGS, GROUP_MODEL, MODEL, MORTALITY, PATHS,
+    PREDICTIONS, REPORT, SCORES, TABLE,
+};
+use crate::steps::stored_model::outline;
 use crate::store::{Artifact, Recipe};
 use crate::table::Table;
 
 pub static TYPE: StepType = StepType {
     name: "report",
-    inputs: Inputs::Any(&[TABLE, MORTALITY, PREDICTIONS, PATHS, SCORES, CELLS, MODEL]),
+    inputs: Inputs::Any(&[
+        TABLE,
+        MORTALITY,
+        PREDICTIONS,
+        PATHS,
+        SCORES,
+        CELLS,
+        BACKTEST,
+        FINDINGS,
+        MODEL,
+        E0_MODEL,
+        GROUP_MODEL,
+    ]),
     outputs: &[Output("report", REPORT)],
     schema: Report::json_schema,
     build: |options| Variants::one(options.parse::<Report>()?),
@@ -25,12 +40,14 @@ pub static TYPE: StepType = StepType {
 struct Report {
     /// By default the pipeline's name.
     title: Option<String>,
+    /// What heat maps show.
+    heat_maps: Measure,
 }
 
 fn section(name: &str, inputs: &[Supplied]) -> Result<Section> {
     let kind = inputs[0].facts.kind;
     let table = |input: &Supplied| {
-        if kind == MODEL { StoredModel::open(input.value)?.outline() } else { input.value.table() }
+        if ANY_MODEL.contains(&kind) { Ok(outline(input.value)) } else { input.value.table() }
     };
     let tables = inputs.iter().map(table).collect::<Result<Vec<_>>>()?;
     let labelled: Vec<Table> = tables
@@ -47,6 +64,7 @@ fn section(name: &str, inputs: &[Supplied]) -> Result<Section> {
             PREDICTIONS => Content::Predictions,
             SCORES => Content::Scores,
             CELLS => Content::Cells,
+            FINDINGS => Content::Findings,
             _ => Content::Other,
         },
         axes: inputs[0].gathered.iter().map(|(axis, _)| axis.clone()).collect(),
@@ -73,6 +91,7 @@ impl Step for Report {
             .map(|input| (input.port, (input.facts.kind.0, input.facts.simulated)))
             .collect();
         Ok(Recipe::default()
+            .with_options(self)
             .with("option title", self.title(task))
             .with("kinds, and whether simulated", serde_json::json!(natures)))
     }
@@ -84,7 +103,7 @@ impl Step for Report {
             .map(|inputs| section(inputs[0].port, inputs))
             .collect::<Result<Vec<_>>>()?;
         let ranking = Ranking::of(&sections)?;
-        let page = report::page(self.title(task), &sections, ranking.as_ref())?;
+        let page = report::page(self.title(task), &sections, ranking.as_ref(), self.heat_maps)?;
         let mut headline = ranking.map_or(String::new(), |ranking| {
             format!("{}\n{}", ranking.caption, ranking.table.to_aligned(30))
         });

@@ -18,10 +18,10 @@ use crate::text::{self, some_of};
 
 pub static TYPE: StepType = StepType {
     name: "score",
-    inputs: Inputs::Named(&[
-        Input("predicted", &[PREDICTIONS, TABLE]),
-        Input("observed", &[MORTALITY]),
-    ]),
+    inputs: Inputs::Named(
+        &[Input("predicted", &[PREDICTIONS, TABLE]), Input("observed", &[MORTALITY])],
+        &[],
+    ),
     outputs: &[Output("scores", SCORES), Output("cells", CELLS)],
     schema: Score::json_schema,
     build,
@@ -197,6 +197,10 @@ fn cells(pairs: &[Pair]) -> Table {
         .with("predicted", Column::float(pairs.iter().map(|pair| pair.predicted?.rate)))
         .with("residual", Column::float(pairs.iter().map(Pair::standardised_residual)))
         .with("relative_difference", Column::float(pairs.iter().map(Pair::relative_difference)))
+        .with(
+            "relative_log_difference",
+            Column::float(pairs.iter().map(Pair::relative_log_difference)),
+        )
 }
 
 impl Step for Score {

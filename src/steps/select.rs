@@ -15,7 +15,7 @@ use crate::text::some_of;
 
 pub static TYPE: StepType = StepType {
     name: "select",
-    inputs: Inputs::Named(&[Input("data", &[MORTALITY])]),
+    inputs: Inputs::Named(&[Input("data", &[MORTALITY])], &[]),
     outputs: &[Output("data", MORTALITY)],
     schema: Select::json_schema,
     build: |options| Variants::one(options.parse::<Select>()?),
@@ -35,6 +35,8 @@ struct Select {
     ages: Option<Ranges>,
     /// Calendar years.
     years: Option<Ranges>,
+    /// Keep only so many of the data's last years.
+    last_years: Option<std::num::NonZeroU16>,
     /// Leave out so many of the data's first years.
     skip_years: u16,
 }
@@ -56,15 +58,15 @@ impl Step for Select {
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
         let mut data = Mortality::from_table(&task.table("data")?)?;
         let present: BTreeSet<&String> = data.0.keys().map(|id| &id.population).collect();
-        if let Some(absent) = self
-            .populations
-            .iter()
-            .flatten()
-            .chain(&self.except)
-            .find(|name| !present.contains(name))
+        if let Some(absent) = self.populations.iter().flatten().find(|name| !present.contains(name))
         {
             return Err(error!("the data has no population `{absent}`").suggest(absent, &present));
         }
+        let strays: Vec<_> = self.except.iter().filter(|name| !present.contains(name)).collect();
+        warnings.extend(
+            (!strays.is_empty())
+                .then(|| format!("`except` names {}, which the data lacks", some_of(strays, 10))),
+        );
         let wanted = |name: &String| {
             self.populations.as_ref().is_none_or(|names| names.contains(name))
                 && !self.except.contains(name)
@@ -73,7 +75,12 @@ impl Step for Select {
         let (all_series, all_years) = (data.0.keys().cloned().collect::<Vec<_>>(), data.years());
         let start =
             all_years.spans().first().map_or(0, |span| span.first + i32::from(self.skip_years));
-        data.retain(|_, cell| cell.year >= start);
+        let recent = all_years
+            .spans()
+            .last()
+            .zip(self.last_years)
+            .map_or(start, |(span, years)| span.last + 1 - i32::from(years.get()));
+        data.retain(|_, cell| cell.year >= start.max(recent));
         let is_among = |ranges: &Option<Ranges>, value| {
             ranges.as_ref().is_none_or(|ranges| ranges.contains(value))
         };

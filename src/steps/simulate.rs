@@ -10,7 +10,7 @@ use crate::store::Recipe;
 
 pub static TYPE: StepType = StepType {
     name: "simulate",
-    inputs: Inputs::Named(&[]),
+    inputs: Inputs::Named(&[], &[]),
     outputs: &[Output("data", MORTALITY), Output("indicators", TABLE), Output("truth", MORTALITY)],
     schema: World::json_schema,
     build,

@@ -16,7 +16,7 @@ use crate::text::some_of;
 
 pub static TYPE: StepType = StepType {
     name: "split",
-    inputs: Inputs::Named(&[Input("data", &[MORTALITY])]),
+    inputs: Inputs::Named(&[Input("data", &[MORTALITY])], &[]),
     outputs: &[Output("train", MORTALITY), Output("test", MORTALITY)],
     schema: Split::json_schema,
     build,
@@ -30,6 +30,8 @@ struct Split {
     windows: Vec<Window>,
     /// A window for each of a run of origins, as in `{ origins: 1996..2006, horizon: 10 }`.
     rolling: Option<Rolling>,
+    /// Another name for the axis, as a split inside a split needs.
+    axis: Option<String>,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -84,7 +86,7 @@ impl Rolling {
 }
 
 fn build(options: &Node) -> Result<Variants> {
-    let Split { windows, rolling } = options.parse()?;
+    let Split { windows, rolling, axis } = options.parse()?;
     ensure!(windows.is_empty() != rolling.is_none(), "give either `windows` or `rolling`");
     let windows = rolling
         .map_or(Ok(windows), |rolling| rolling.windows())
@@ -106,7 +108,7 @@ fn build(options: &Node) -> Result<Variants> {
         }
         steps.push((label, Arc::new(window)));
     }
-    Ok(Variants::Along("window", steps))
+    Ok(Variants::Along(axis.unwrap_or("window".into()), steps))
 }
 
 impl Window {

@@ -1,23 +1,26 @@
 //! How fitted models lie in the cache.
 //!
 //! ```text
-//! classical  { classical: { 1: { description, data, parameters }, 2: … } }     one for each fit
-//! networks   { ensemble: { description, data, noise, members: { 1: onnx, … } } }
+//! { classical: { 1: { description, data, parameters }, 2: … } }                    one for each fit
+//! { ensemble: { description, data, noise or noise_network, members: { 1: onnx, … } } }
+//! { estimator: { description, data, networks: { NAME: { 1: onnx, … } } } }         data if it learns
 //! ```
 
 use bytes::Bytes;
 
 use crate::engine::{Facts, Task};
 use crate::error::{Result, Warnings};
+use crate::models::Members;
 use crate::models::classical::Fit;
-use crate::models::ensemble::Ensemble;
-use crate::models::recurrent::History;
+use crate::models::estimator::Estimator;
+use crate::models::neural::{Design, Ensemble, History, NoiseVariance};
 use crate::mortality::Mortality;
 use crate::nn::runtime::{Runtime, Session};
 use crate::store::{Artifact, Handle, Recipe};
 use crate::table::{Column, Table};
 use crate::text::some_of;
 
+/// A model that forecasts.
 pub enum StoredModel<'a> {
     Classical(Vec<Handle<'a>>),
     Ensemble(StoredEnsemble<'a>),
@@ -25,6 +28,9 @@ pub enum StoredModel<'a> {
 
 #[derive(Clone, Copy)]
 pub struct StoredEnsemble<'a>(Handle<'a>);
+
+#[derive(Clone, Copy)]
+pub struct StoredEstimator<'a>(Handle<'a>);
 
 /// A bundle with pieces named 1, 2, 3 and so on. If they are tables, it reads as one table.
 pub fn numbered(pieces: impl IntoIterator<Item = impl Into<Artifact>>) -> Artifact {
@@ -60,6 +66,12 @@ pub fn recipe_for(
     with_runtime(Recipe::default().with_options(&options))
 }
 
+fn data_of(stored: Handle) -> Result<Mortality> {
+    stored
+        .find("data")
+        .map_or(Ok(Mortality::default()), |data| Mortality::from_table(&data.table()?))
+}
+
 pub fn store_fit(fit: &Fit, data: &Mortality) -> Result<Artifact> {
     let pieces = [
         ("description", Artifact::json(&fit.description)?),
@@ -70,8 +82,11 @@ pub fn store_fit(fit: &Fit, data: &Mortality) -> Result<Artifact> {
 }
 
 pub fn restore_fit(stored: Handle) -> Result<Fit> {
-    let data = Mortality::from_table(&stored.get("data")?.table()?)?;
-    Fit::restore(stored.get("description")?.json()?, &data, &stored.get("parameters")?.table()?)
+    Fit::restore(
+        stored.get("description")?.json()?,
+        &data_of(stored)?,
+        &stored.get("parameters")?.table()?,
+    )
 }
 
 pub fn fit_label(fit: &Fit) -> String {
@@ -95,33 +110,81 @@ pub fn store_classical(fits: Artifact) -> Artifact {
 }
 
 pub fn store_ensemble(
-    ensemble: &Ensemble,
+    design: &Design,
     data: Handle,
-    noise: &[Vec<f64>],
+    noise: NoiseVariance,
     members: Artifact,
 ) -> Result<Artifact> {
-    let (description, noise) = (Artifact::json(&ensemble.description)?, Artifact::json(&noise)?);
+    let noise = match noise {
+        NoiseVariance::Constant(variances) => ("noise", Artifact::json(&variances)?),
+        NoiseVariance::Network(onnx) => ("noise_network", Artifact::Bytes(onnx)),
+    };
     let pieces = [
-        ("description", description),
+        ("description", Artifact::json(design)?),
         ("data", data.into()),
-        ("noise", noise),
+        noise,
         ("members", members),
     ];
     Ok(Artifact::bundle([("ensemble", Artifact::bundle(pieces))]))
+}
+
+/// `networks` has the members of each ensemble, by its name.
+pub fn store_estimator(
+    estimator: &Estimator,
+    data: Option<Handle>,
+    networks: Vec<(String, Artifact)>,
+) -> Result<Artifact> {
+    let pieces =
+        [("description", Artifact::json(estimator)?), ("networks", Artifact::bundle(networks))];
+    Ok(Artifact::bundle([(
+        "estimator",
+        Artifact::bundle(pieces.into_iter().chain(data.map(|data| ("data", data.into())))),
+    )]))
 }
 
 pub fn open_network(onnx: Handle) -> Result<Session> {
     Runtime::get()?.open(&onnx.bytes()?)
 }
 
-/// The ONNX file of each member of a model; none for a classical one.
-pub fn networks(model: Handle) -> Result<Vec<Bytes>> {
-    match StoredModel::open(model)? {
-        StoredModel::Classical(_) => Ok(Vec::new()),
-        StoredModel::Ensemble(stored) => {
-            stored.0.get("members")?.pieces().map(|(_, onnx)| onnx.bytes()).collect()
-        }
-    }
+fn members_of(files: Handle<'_>) -> Members<'_> {
+    let files: Vec<Handle> = files.pieces().map(|(_, onnx)| onnx).collect();
+    Members::new(files.len(), move |member| open_network(files[member]))
+}
+
+/// Each network of a model, with words that tell it from the others.
+fn network_files(model: Handle<'_>) -> Vec<(Vec<String>, Handle<'_>)> {
+    let of_ensemble = model
+        .find("ensemble")
+        .and_then(|ensemble| ensemble.find("members"))
+        .map(|members| ("", members));
+    let of_estimator = model
+        .find("estimator")
+        .and_then(|estimator| estimator.find("networks"))
+        .into_iter()
+        .flat_map(Handle::pieces);
+    let words = |name: &str, member: &str| {
+        name.split_whitespace().map(String::from).chain([format!("member{member}")]).collect()
+    };
+    of_ensemble
+        .into_iter()
+        .chain(of_estimator)
+        .flat_map(|(name, members)| {
+            members.pieces().map(move |(member, onnx)| (words(name, member), onnx))
+        })
+        .collect()
+}
+
+/// The ONNX file of each of a model's networks, with words for its name.
+pub fn networks(model: Handle) -> Result<Vec<(Vec<String>, Bytes)>> {
+    network_files(model).into_iter().map(|(words, onnx)| Ok((words, onnx.bytes()?))).collect()
+}
+
+/// What a model consists of, for a report.
+pub fn outline(model: Handle) -> Table {
+    let fits = model.find("classical").map_or(0, |fits| fits.pieces().count());
+    Table::default()
+        .with("classical fits", Column::counts([fits]))
+        .with("networks", Column::counts([network_files(model).len()]))
 }
 
 impl<'a> StoredModel<'a> {
@@ -131,36 +194,38 @@ impl<'a> StoredModel<'a> {
             None => Ok(StoredModel::Ensemble(StoredEnsemble(model.get("ensemble")?))),
         }
     }
-
-    /// What it consists of, for a report.
-    pub fn outline(&self) -> Result<Table> {
-        let (pieces, count) = match self {
-            StoredModel::Classical(fits) => ("classical fits", fits.len()),
-            StoredModel::Ensemble(stored) => {
-                ("networks", stored.0.get("members")?.pieces().count())
-            }
-        };
-        Ok(Table::default()
-            .with("holds", Column::text([pieces]))
-            .with("count", Column::counts([count])))
-    }
 }
 
 impl<'a> StoredEnsemble<'a> {
     pub fn restore(self) -> Result<Ensemble> {
-        let history = History::new(
-            &Mortality::from_table(&self.0.get("data")?.table()?)?,
-            &mut Warnings::new(),
-        )?;
-        Ok(Ensemble { description: self.0.get("description")?.json()?, history })
+        Ok(Ensemble {
+            design: self.0.get("description")?.json()?,
+            history: History::new(&data_of(self.0)?, &mut Warnings::new())?,
+        })
     }
 
-    pub fn noise(self) -> Result<Vec<Vec<f64>>> {
-        self.0.get("noise")?.json()
+    pub fn noise(self) -> Result<NoiseVariance> {
+        match self.0.find("noise_network") {
+            Some(onnx) => Ok(NoiseVariance::Network(onnx.bytes()?.into())),
+            None => self.0.get("noise")?.json().map(NoiseVariance::Constant),
+        }
     }
 
-    /// Opened one at a time.
-    pub fn members(self) -> Result<impl Iterator<Item = Result<Session>> + 'a> {
-        Ok(self.0.get("members")?.pieces().map(|(_, onnx)| open_network(onnx)))
+    pub fn members(self) -> Result<Members<'a>> {
+        self.0.get("members").map(members_of)
+    }
+}
+
+impl<'a> StoredEstimator<'a> {
+    pub fn open(model: Handle<'a>) -> Result<Self> {
+        model.get("estimator").map(StoredEstimator)
+    }
+
+    pub fn restore(self) -> Result<(Estimator, Mortality)> {
+        Ok((self.0.get("description")?.json()?, data_of(self.0)?))
+    }
+
+    pub fn members(self, ensemble: &str) -> Result<Members<'a>> {
+        self.0.get("networks")?.get(ensemble).map(members_of)
     }
 }

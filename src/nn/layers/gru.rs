@@ -46,6 +46,10 @@ impl Layer for Gru {
         recurrent::initialise(&self.both(input), self.units, weights, rng);
     }
 
+    fn chunk(&self) -> Option<usize> {
+        Some(super::SMALL_CHUNK)
+    }
+
     fn memory_rows(&self, input: &[usize]) -> usize {
         input[0] * REMEMBERED * self.units + self.both(input)[0].stride()
     }
@@ -139,10 +143,10 @@ impl Layer for Gru {
     }
 
     #[cfg(test)]
-    fn plain(&self, shape: &[usize], weights: &[f64], input: &[f64], _: &[&[f64]]) -> Vec<f64> {
+    fn plain(&self, shape: &[usize], weights: &[f64], sample: &super::Plain) -> Vec<f64> {
         let [gates, candidate] = self.both(shape);
         let (mut h, mut output) = (vec![0.0; self.units], Vec::new());
-        for x in input.chunks(shape[1]) {
+        for x in sample.input().chunks(shape[1]) {
             let open: Vec<f64> = super::plain_affine(gates, weights, [x, &h])
                 .into_iter()
                 .map(|sum| self.gate.plain(sum))

@@ -52,6 +52,10 @@ impl Layer for Lstm {
         matrix.row_mut(weights, matrix.inputs)[self.units..2 * self.units].fill(1.0);
     }
 
+    fn chunk(&self) -> Option<usize> {
+        Some(super::SMALL_CHUNK)
+    }
+
     fn memory_rows(&self, input: &[usize]) -> usize {
         (input[0] * REMEMBERED + 1) * self.units + self.matrix(input).stride()
     }
@@ -134,10 +138,10 @@ impl Layer for Lstm {
     }
 
     #[cfg(test)]
-    fn plain(&self, shape: &[usize], weights: &[f64], input: &[f64], _: &[&[f64]]) -> Vec<f64> {
+    fn plain(&self, shape: &[usize], weights: &[f64], sample: &super::Plain) -> Vec<f64> {
         let (mut h, mut cell, mut output) =
             (vec![0.0; self.units], vec![0.0; self.units], Vec::new());
-        for x in input.chunks(shape[1]) {
+        for x in sample.input().chunks(shape[1]) {
             let sums = super::plain_affine(self.matrix(shape), weights, [x, &h]);
             for unit in 0..self.units {
                 let [i, f, g, o] = [0, 1, 2, 3].map(|gate| sums[gate * self.units + unit]);

@@ -1,6 +1,10 @@
 //! The layers. Each knows its shapes, its first weights, its two passes and its ONNX nodes.
 
+mod batch_norm;
+mod convolution;
 mod dense;
+mod dropout;
+mod embedding;
 mod gru;
 mod lstm;
 mod plumbing;
@@ -8,23 +12,37 @@ mod recurrent;
 
 use fearless_simd::Level;
 
+pub use batch_norm::BatchNorm;
+pub use convolution::ConvolutionPool;
 pub use dense::{Activation, Dense};
+pub use dropout::Dropout;
+pub use embedding::Embedding;
 pub use gru::Gru;
 pub use lstm::Lstm;
-pub use plumbing::{Append, LastStep, Rescale};
+pub use plumbing::{Append, LastStep, Rescale, Source};
 pub use recurrent::Gate;
 
 use super::affine::Affine;
 use super::onnx::Graph;
 use crate::numerics::random::Rng;
 
+/// Few enough samples that a recurrent or convolutional layer's memory stays in the second-level cache.
+const SMALL_CHUNK: usize = 32;
+
 /// The samples that go through the network together.
+#[derive(Clone, Copy)]
 pub struct Chunk<'a> {
     pub level: Level,
     /// How many lanes hold a sample. The rest hold harmless numbers.
     pub samples: usize,
     /// The length of a row: `samples` rounded up to whole vectors.
     pub width: usize,
+    /// The position in the batch of the first sample.
+    pub first: usize,
+    /// In a forward pass of training, a number that differs for each batch and layer.
+    pub noise: Option<u32>,
+    /// In a forward pass, the output of the layer that this one recalls.
+    pub recalled: &'a [f32],
     /// The rows of each of the network's inputs.
     pub inputs: &'a [&'a [f32]],
 }
@@ -56,6 +74,19 @@ pub trait Layer: Send + Sync {
     /// Sets the first weights, which are zero on entry.
     fn initialise(&self, _input: &[usize], _weights: &mut [f32], _rng: &mut Rng) {}
 
+    /// How many samples it works best on at once; `None` if it must see the whole batch.
+    fn chunk(&self) -> Option<usize> {
+        Some(2 * SMALL_CHUNK)
+    }
+
+    /// The earlier layer whose output it puts last in its own. The runner carries the derivative back.
+    fn recalls(&self) -> Option<usize> {
+        None
+    }
+
+    /// After a step of training, updates those of its weights that no gradient moves.
+    fn remember(&self, _input: &[usize], _memory: &[f32], _weights: &mut [f32]) {}
+
     /// Rows of working memory that its passes need.
     fn memory_rows(&self, _input: &[usize]) -> usize {
         0
@@ -78,8 +109,25 @@ pub trait Layer: Send + Sync {
 
     /// The layer's formula for one sample, written plainly, for tests to hold the kernels to.
     #[cfg(test)]
-    fn plain(&self, shape: &[usize], weights: &[f64], input: &[f64], inputs: &[&[f64]])
-    -> Vec<f64>;
+    fn plain(&self, shape: &[usize], weights: &[f64], sample: &Plain) -> Vec<f64>;
+}
+
+/// One sample of a training batch, as [`Layer::plain`] sees it.
+#[cfg(test)]
+pub struct Plain<'a> {
+    /// The layer's input for every sample.
+    pub batch: &'a [Vec<f64>],
+    pub position: usize,
+    pub inputs: &'a [&'a [f64]],
+    pub recalled: &'a [f64],
+    pub noise: u32,
+}
+
+#[cfg(test)]
+impl Plain<'_> {
+    fn input(&self) -> &[f64] {
+        &self.batch[self.position]
+    }
 }
 
 #[cfg(test)]

@@ -4,19 +4,52 @@ use super::{Backward, Chunk, Layer};
 use crate::nn::onnx::{Attribute, Graph};
 use crate::numerics::simd::lanewise;
 
-/// `y = scale · x + shift`. Inside the network, it lets an exported file take and give natural units.
-pub struct Rescale {
-    pub scale: f32,
-    pub shift: f32,
-}
+/// `y = scale · x + shift`, with one pair of numbers for all features or a pair for each. Inside the
+/// network, it lets an exported file take and give natural units.
+pub struct Rescale(Vec<(f32, f32)>);
 
 /// The last step of a sequence.
 pub struct LastStep;
 
-/// Puts another of the network's inputs after the features so far.
+/// Puts other features after those so far.
 pub struct Append {
-    pub input: usize,
-    pub features: usize,
+    pub(in crate::nn) source: Source,
+    pub(in crate::nn) features: usize,
+}
+
+#[derive(Clone, Copy)]
+pub enum Source {
+    /// One of the network's inputs.
+    Input(usize),
+    /// The output of an earlier layer: a skip connection.
+    Layer(usize),
+}
+
+impl Rescale {
+    pub fn all(scale: f64, shift: f64) -> Rescale {
+        Rescale::each([(scale, shift)])
+    }
+
+    pub fn each(pairs: impl IntoIterator<Item = (f64, f64)>) -> Rescale {
+        Rescale(pairs.into_iter().map(|(scale, shift)| (scale as f32, shift as f32)).collect())
+    }
+
+    /// Takes features of these means and standard deviations to 0 and 1.
+    pub fn standardising(moments: impl IntoIterator<Item = (f64, f64)>) -> Rescale {
+        Rescale::each(moments.into_iter().map(|(mean, deviation)| {
+            if deviation > 1e-9 { (1.0 / deviation, -mean / deviation) } else { (1.0, -mean) }
+        }))
+    }
+
+    fn run(&self, chunk: &Chunk, x: &[f32], y: &mut [f32], with_shift: bool) {
+        let len = x.len() / self.0.len();
+        for ((x, y), &(scale, shift)) in
+            x.chunks_exact(len).zip(y.chunks_exact_mut(len)).zip(&self.0)
+        {
+            let shift = if with_shift { shift } else { 0.0 };
+            lanewise!(chunk.level, _simd: Singles, (x), mut (y), { y = x * scale + shift });
+        }
+    }
 }
 
 impl Layer for Rescale {
@@ -29,27 +62,35 @@ impl Layer for Rescale {
         chunk: &Chunk,
         _: &[usize],
         _: &[f32],
-        x: &[f32],
-        y: &mut [f32],
+        input: &[f32],
+        output: &mut [f32],
         _: &mut [f32],
     ) {
-        lanewise!(chunk.level, _simd: Singles, (x), mut (y), { y = x * self.scale + self.shift });
+        self.run(chunk, input, output, true);
     }
 
     fn backward(&self, chunk: &Chunk, _: &[usize], Backward { d_output, d_input, .. }: Backward) {
-        lanewise!(chunk.level, _simd: Singles, (d_output), mut (d_input), { d_input = d_output * self.scale });
+        self.run(chunk, d_output, d_input, false);
     }
 
-    fn write_onnx(&self, graph: &mut Graph, _: &[usize], _: &[f32]) {
-        for (operator, constant) in [("Mul", self.scale), ("Add", self.shift)] {
-            let constant = graph.floats(&[], [constant]);
-            graph.apply(operator, &[constant], []);
-        }
+    fn write_onnx(&self, graph: &mut Graph, input: &[usize], _: &[f32]) {
+        let shape = if self.0.len() == 1 { &[] } else { input };
+        let (scales, shifts) = (
+            graph.floats(shape, self.0.iter().map(|pair| pair.0)),
+            graph.floats(shape, self.0.iter().map(|pair| pair.1)),
+        );
+        graph.apply("Mul", &[scales], []);
+        graph.apply("Add", &[shifts], []);
     }
 
     #[cfg(test)]
-    fn plain(&self, _: &[usize], _: &[f64], input: &[f64], _: &[&[f64]]) -> Vec<f64> {
-        input.iter().map(|x| x * f64::from(self.scale) + f64::from(self.shift)).collect()
+    fn plain(&self, _: &[usize], _: &[f64], sample: &super::Plain) -> Vec<f64> {
+        sample
+            .input()
+            .iter()
+            .zip(self.0.iter().cycle())
+            .map(|(x, &(scale, shift))| x * f64::from(scale) + f64::from(shift))
+            .collect()
     }
 }
 
@@ -82,14 +123,18 @@ impl Layer for LastStep {
     }
 
     #[cfg(test)]
-    fn plain(&self, shape: &[usize], _: &[f64], input: &[f64], _: &[&[f64]]) -> Vec<f64> {
-        input[input.len() - shape[1]..].into()
+    fn plain(&self, shape: &[usize], _: &[f64], sample: &super::Plain) -> Vec<f64> {
+        sample.input()[(shape[0] - 1) * shape[1]..].into()
     }
 }
 
 impl Layer for Append {
     fn output_shape(&self, input: &[usize]) -> Vec<usize> {
         vec![input[0] + self.features]
+    }
+
+    fn recalls(&self) -> Option<usize> {
+        if let Source::Layer(layer) = self.source { Some(layer) } else { None }
     }
 
     fn forward(
@@ -103,7 +148,11 @@ impl Layer for Append {
     ) {
         let (old, new) = output.split_at_mut(input.len());
         old.copy_from_slice(input);
-        new.copy_from_slice(chunk.inputs[self.input]);
+        new.copy_from_slice(if let Source::Input(input) = self.source {
+            chunk.inputs[input]
+        } else {
+            chunk.recalled
+        });
     }
 
     fn backward(&self, _: &Chunk, _: &[usize], Backward { d_output, d_input, .. }: Backward) {
@@ -111,11 +160,23 @@ impl Layer for Append {
     }
 
     fn write_onnx(&self, graph: &mut Graph, _: &[usize], _: &[f32]) {
-        graph.apply("Concat", &[graph.input_name(self.input)], [Attribute::int("axis", 1)]);
+        let other = match self.source {
+            Source::Input(input) => graph.input_name(input),
+            Source::Layer(layer) => graph.layer_name(layer),
+        };
+        graph.apply("Concat", &[other], [Attribute::int("axis", 1)]);
     }
 
     #[cfg(test)]
-    fn plain(&self, _: &[usize], _: &[f64], input: &[f64], inputs: &[&[f64]]) -> Vec<f64> {
-        [input, inputs[self.input]].concat()
+    fn plain(&self, _: &[usize], _: &[f64], sample: &super::Plain) -> Vec<f64> {
+        [
+            sample.input(),
+            if let Source::Input(input) = self.source {
+                sample.inputs[input]
+            } else {
+                sample.recalled
+            },
+        ]
+        .concat()
     }
 }

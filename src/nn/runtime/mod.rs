@@ -7,13 +7,14 @@ mod install;
 mod locate;
 
 use std::ffi::CStr;
+use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use ort::environment::Environment;
 use ort::logging::LogLevel;
 use ort::session::builder::SessionBuilder;
-use ort::value::TensorRef;
+use ort::value::{Outlet, TensorElementType, TensorRef, ValueType};
 
 use crate::error::{Attempt, Result};
 
@@ -152,21 +153,68 @@ fn version(path: &Path) -> Result<String, libloading::Error> {
     }
 }
 
+impl<'a> Tensor<'a> {
+    pub fn empty(name: &'a str, shape: &[usize]) -> Self {
+        Tensor { name, shape: shape.into(), values: Vec::new() }
+    }
+}
+
+/// An input or output as a network declares it.
+pub struct Port<'a>(&'a Outlet);
+
+impl Port<'_> {
+    /// Whether it takes floats of this shape for each sample, as far as it says.
+    pub fn fits(&self, shape: &[usize]) -> bool {
+        let ValueType::Tensor { ty: TensorElementType::Float32, shape: declared, .. } =
+            self.0.dtype()
+        else {
+            return false;
+        };
+        let agrees =
+            |(&declared, &wanted): (&i64, &usize)| declared < 0 || declared == wanted as i64;
+        declared.is_empty()
+            || (declared.len() == shape.len() + 1
+                && declared[0] <= 1
+                && declared[1..].iter().zip(shape).all(agrees))
+    }
+}
+
+impl Display for Port<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let ValueType::Tensor { ty, shape, .. } = self.0.dtype() else {
+            return write!(f, "`{}`, which is no tensor", self.0.name());
+        };
+        let sizes =
+            shape.iter().map(|&size| if size < 0 { "any".into() } else { size.to_string() });
+        write!(f, "`{}`, {ty} [{}]", self.0.name(), crate::text::some_of(sizes, 8))
+    }
+}
+
 impl Session {
-    /// The first output, sample after sample.
+    /// Its inputs and its outputs.
+    pub fn signature(&self) -> (Vec<Port<'_>>, Vec<Port<'_>>) {
+        (self.0.inputs().iter().map(Port).collect(), self.0.outputs().iter().map(Port).collect())
+    }
+
+    /// The first output, sample after sample. The inputs go by their order.
     pub fn predict(&mut self, inputs: &[Tensor]) -> Result<Vec<f32>> {
         const ATTEMPT: &str = "ONNX Runtime failed";
         let len = |input: &Tensor| input.shape.iter().product::<usize>();
         let samples = inputs[0].values.len() / len(&inputs[0]);
+        // PyTorch fixes the number of samples at one unless told otherwise.
+        let is_fixed = self.0.inputs().iter().any(|input| {
+            input.dtype().tensor_shape().is_some_and(|shape| shape.first() == Some(&1))
+        });
+        let batch = if is_fixed { 1 } else { BATCH };
         let mut predictions = Vec::new();
-        for first in (0..samples).step_by(BATCH) {
-            let count = BATCH.min(samples - first);
+        for first in (0..samples).step_by(batch) {
+            let count = batch.min(samples - first);
             let mut fed = Vec::new();
-            for input in inputs {
+            for (input, declared) in inputs.iter().zip(self.0.inputs()) {
                 let values = &input.values[first * len(input)..][..count * len(input)];
                 let shape = [&[count], &input.shape[..]].concat();
                 fed.push((
-                    input.name,
+                    declared.name().to_string(),
                     TensorRef::from_array_view((shape, values)).or_fail(ATTEMPT)?,
                 ));
             }

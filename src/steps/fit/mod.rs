@@ -2,20 +2,26 @@
 
 mod classical;
 mod classical_options;
-mod recurrent;
+mod estimators;
+mod networks;
+mod user;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 
 use self::classical_options as options;
-use crate::engine::{Facts, Input, Inputs, Output, OutputFacts, StepType, Variants};
+use self::networks::Purpose::{Estimate, Forecast};
+use crate::engine::{Facts, Input, Inputs, Kind, Output, OutputFacts, StepType, Variants};
 use crate::error::Result;
-use crate::models::recurrent::Cell;
+use crate::models::estimator::Estimator;
+use crate::models::indirect::{Dnn, LinearLink, MeanMethod, MpDnn, Sevcikova};
+use crate::models::neural::{Cell, Cnn, Design, Ffnn, Improvement, Recurrent, RecurrentOptions};
+use crate::models::ungroup::{Beers, Pclm, Spline, Sprague, UngroupDnn};
 use crate::pipeline::Node;
-use crate::steps::kinds::{MODEL, MORTALITY, PREDICTIONS, TABLE};
+use crate::steps::kinds::{E0_MODEL, GROUP_MODEL, MODEL, MORTALITY, PREDICTIONS, TABLE};
 
 pub static TYPE: StepType = StepType {
     name: "fit",
-    inputs: Inputs::Named(&[Input("data", &[MORTALITY])]),
+    inputs: Inputs::Named(&[Input("data", &[MORTALITY])], &[]),
     outputs: &[
         Output("model", MODEL),
         Output("fitted", PREDICTIONS),
@@ -37,6 +43,17 @@ const fn classical<T: classical::Options + JsonSchema>(name: &'static str) -> Mo
     ModelType { name, schema: T::json_schema, build: classical::build::<T> }
 }
 
+/// A model's name, its options, and the step they make.
+macro_rules! model {
+    ($name:literal, $options:ty, $build:expr) => {
+        ModelType {
+            name: $name,
+            schema: <$options>::json_schema,
+            build: |options| options.parse::<$options>().and_then($build),
+        }
+    };
+}
+
 static MODELS: &[ModelType] = &[
     classical::<options::LeeCarter>("lee_carter"),
     classical::<options::Cbd>("cbd"),
@@ -48,16 +65,34 @@ static MODELS: &[ModelType] = &[
     classical::<options::LiLee>("li_lee"),
     classical::<options::Cae>("cae"),
     classical::<options::Acf>("acf"),
-    ModelType {
-        name: "lstm",
-        schema: recurrent::Options::json_schema,
-        build: |options| recurrent::build(Cell::Lstm, options),
-    },
-    ModelType {
-        name: "gru",
-        schema: recurrent::Options::json_schema,
-        build: |options| recurrent::build(Cell::Gru, options),
-    },
+    model!("lstm", RecurrentOptions, |options| networks::build(
+        Recurrent { cell: Cell::Lstm, options },
+        Forecast(Design::Recurrent)
+    )),
+    model!("gru", RecurrentOptions, |options| networks::build(
+        Recurrent { cell: Cell::Gru, options },
+        Forecast(Design::Recurrent)
+    )),
+    model!("cnn", Cnn, |model| networks::build(model, Forecast(Design::Cnn))),
+    model!("ffnn", Ffnn, |model| networks::build(model, Forecast(Design::Ffnn))),
+    model!("improvement", Improvement, |model| networks::build(
+        model,
+        Forecast(Design::Improvement)
+    )),
+    ModelType { name: "onnx", schema: user::Options::json_schema, build: user::build },
+    model!("sevcikova", Sevcikova, |model| estimators::build(Estimator::Sevcikova(model))),
+    model!("linear_link", LinearLink, |model| estimators::build(Estimator::LinearLink(model))),
+    model!("mean_method", MeanMethod, |model| estimators::build(Estimator::MeanMethod(model))),
+    model!("dnn", Dnn, |model| networks::build(model, Estimate(Estimator::Dnn))),
+    model!("mp_dnn", MpDnn, |model| networks::build(model, Estimate(Estimator::MpDnn))),
+    model!("ungroup_dnn", UngroupDnn, |model| networks::build(
+        model,
+        Estimate(Estimator::UngroupDnn)
+    )),
+    model!("pclm", Pclm, |model| estimators::build(Estimator::Pclm(model))),
+    model!("beers", Beers, |model| estimators::build(Estimator::Beers(model))),
+    model!("sprague", Sprague, |model| estimators::build(Estimator::Sprague(model))),
+    model!("spline", Spline, |model| estimators::build(Estimator::Spline(model))),
 ];
 
 pub fn models() -> &'static [ModelType] {
@@ -84,7 +119,7 @@ fn schema(generator: &mut SchemaGenerator) -> Schema {
         schema
     };
     json_schema!({
-        "description": "Fits a model. Single-series models fit each series of the data; the others pool them.",
+        "description": "Fits a model. Single-series models fit each series of the data; the others pool them. Models for `estimate` have no `fitted`, and only networks have `training`.",
         "anyOf": MODELS.iter().map(with_name).collect::<Vec<_>>(),
     })
 }
@@ -92,4 +127,8 @@ fn schema(generator: &mut SchemaGenerator) -> Schema {
 /// Marks the outputs as having learned from the data, for the leak check.
 fn note_learning(inputs: &[&Facts], outputs: &mut OutputFacts) {
     outputs.values_mut().for_each(|output| output.learned_from.push(inputs[0].covers.clone()));
+}
+
+fn estimator_kind(estimator: &Estimator) -> Kind {
+    if estimator.takes_groups() { GROUP_MODEL } else { E0_MODEL }
 }

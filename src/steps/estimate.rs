@@ -1,0 +1,106 @@
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::engine::{
+    Facts, Input, Inputs, Output, OutputFacts, Outputs, Step, StepType, Task, Variants,
+};
+use crate::error::{Result, Warnings};
+use crate::formats::read_expectancies;
+use crate::models::estimator::Finish;
+use crate::models::indirect::Target;
+use crate::mortality::Mortality;
+use crate::nn::runtime::Tensor;
+use crate::steps::kinds::{E0_MODEL, GROUP_MODEL, MORTALITY, PREDICTIONS, TABLE};
+use crate::steps::stored_model::{StoredEstimator, with_runtime};
+use crate::store::Recipe;
+use crate::table::{Column, Table};
+
+pub static TYPE: StepType = StepType {
+    name: "estimate",
+    inputs: Inputs::Named(
+        &[Input("model", &[E0_MODEL, GROUP_MODEL]), Input("given", &[TABLE, MORTALITY])],
+        &[Input("exposure", &[MORTALITY])],
+    ),
+    outputs: &[Output("rates", PREDICTIONS), Output("matches", TABLE)],
+    schema: Estimate::json_schema,
+    build: |options| Variants::one(options.parse::<Estimate>()?),
+};
+
+/// Rates by age, from life expectancies or from rates in age groups. For the first, `given` is a life table's
+/// summary or any table of `population`, `sex`, `year` and `e0`. For the second it is mortality data, and
+/// `exposure` may give exposures by single age. `matches` is empty but for `mean_method`.
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+struct Estimate {
+    /// Smooth each schedule from age 1 on by P-splines.
+    smooth: bool,
+    /// Scale each schedule so that it has the given e0.
+    match_e0: bool,
+    /// Scale the single ages so that they add back up to their groups.
+    match_groups: bool,
+}
+
+impl Step for Estimate {
+    fn cost(&self) -> f64 {
+        0.5
+    }
+
+    fn check(&self, inputs: &[&Facts], outputs: &mut OutputFacts) -> Result<()> {
+        let by_groups = inputs[0].kind == GROUP_MODEL;
+        if by_groups != (inputs[1].kind == MORTALITY) {
+            let wanted = if by_groups {
+                "mortality data in age groups"
+            } else {
+                "a table of e0, such as a `life_table`'s summary"
+            };
+            return Err(error!("this model must be given {wanted}").input("given"));
+        }
+        ensure!(!(by_groups && self.match_e0), option: "match_e0", "no e0 is given; for groups there is `match_groups`");
+        ensure!(by_groups || !self.match_groups, option: "match_groups", "no groups are given; for e0 there is `match_e0`");
+        ensure!(by_groups || inputs.len() == 2, "the input `exposure` is for ungrouping");
+        outputs.values_mut().for_each(|output| output.covers = inputs[1].covers.clone());
+        Ok(())
+    }
+
+    fn recipe(&self, task: &Task) -> Result<Recipe> {
+        let recipe = Recipe::default().with_options(self);
+        if task.input("model").facts.needs_runtime { with_runtime(recipe) } else { Ok(recipe) }
+    }
+
+    fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
+        let stored = StoredEstimator::open(task.input("model").value)?;
+        let ((estimator, data), given) = (stored.restore()?, task.table("given")?);
+        let predict = |ensemble: &str, inputs: &[Tensor]| stored.members(ensemble)?.mean(inputs);
+        let finish = Finish { smooth: self.smooth, matched: self.match_e0 || self.match_groups };
+        let (rates, matches) = if estimator.takes_groups() {
+            let single = task
+                .optional_table("exposure")?
+                .map_or(Ok(Mortality::default()), |table| Mortality::from_table(&table))?;
+            (
+                estimator.for_groups(
+                    &data,
+                    [&Mortality::from_table(&given)?, &single],
+                    &predict,
+                    finish,
+                    warnings,
+                )?,
+                None,
+            )
+        } else {
+            let given =
+                read_expectancies(&given, warnings).map_err(|error| error.within("`given`"))?;
+            let targets: Vec<Target> =
+                given.into_iter().map(|((id, year), e0)| Target { id, year, e0 }).collect();
+            estimator.for_expectancies(&data, &targets, &predict, finish, warnings)?
+        };
+        Ok(vec![
+            ("rates", rates.into()),
+            (
+                "matches",
+                matches
+                    .unwrap_or_else(|| Table::default().with("matches", Column::counts([])))
+                    .into(),
+            ),
+        ])
+    }
+}
