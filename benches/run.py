@@ -38,9 +38,15 @@ def measure(*command: str | Path) -> Any:
 
 
 def training(_: Path) -> Iterator[Row]:
-    for workload, name in (("a", "LSTM"), ("b", "GRU")):
+    for workload, name, peer in (
+        ("a", "LSTM", "jax"),
+        ("b", "GRU", "jax"),
+        ("c", "deep dense", "jax"),
+        ("d", "embedding", "jax"),
+        ("e", "convolutional", "keras"),
+    ):
         ours = measure(GRAUNT, "benchmark", "train", workload)
-        theirs = measure(sys.executable, HERE / "peers" / "neural.py", "jax", workload)
+        theirs = measure(sys.executable, HERE / "peers" / "neural.py", peer, workload)
         task = f"{workload}: {name} epoch ({ours['instruction_set']})"
         yield Row(task, ours["seconds"], theirs["version"], theirs["cpu_median"])
 

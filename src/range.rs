@@ -111,6 +111,11 @@ impl Ranges {
         Ranges(pairs.collect())
     }
 
+    /// Whether an optional filter lets a value through.
+    pub fn allow(filter: &Option<Ranges>, value: i32) -> bool {
+        filter.as_ref().is_none_or(|ranges| ranges.contains(value))
+    }
+
     pub fn union(&self, other: &Ranges) -> Ranges {
         [&self.0[..], &other.0].concat().into()
     }

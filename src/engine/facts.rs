@@ -31,6 +31,11 @@ pub struct Facts {
 }
 
 impl Extent {
+    /// Says that which periods it holds cannot be known before it is made.
+    pub fn leave_to_the_data(&mut self) {
+        *self = Extent { sources: BTreeSet::new(), periods: Span::ALL.into() };
+    }
+
     /// The periods that both are sure to hold. Open-ended periods of unrelated sources promise
     /// nothing: only the data can tell.
     pub fn certain_overlap(&self, other: &Extent) -> Ranges {

@@ -46,13 +46,50 @@ pub(super) fn read(text: &str, decimal: Option<Decimal>) -> Result<(Table, Vec<u
         ensure!(table.column(&name).is_none(), "two columns are named `{name}`");
         table = table.with(&name, Column::Text(column.finish()));
     }
-    let has_comma = |value: Value| matches!(value, Value::Text(text) if text.contains(',') && Decimal::Comma.parse(text).is_some());
-    let found = if separator != Some(b',')
-        && table.columns().any(|(_, column)| column.values().any(has_comma))
-    {
-        Decimal::Comma
-    } else {
-        Decimal::Point
+    let decimal = match decimal {
+        Some(stated) => stated,
+        None if separator == Some(b',') => Decimal::Point,
+        None => decimal_mark(&table, &lines)?,
     };
-    Ok((table, lines, decimal.unwrap_or(found)))
+    Ok((table, lines, decimal))
+}
+
+/// One number such as 0,125 or 1,5 settles it. 1,234 alone does not, and a guess could be off by 1000.
+fn decimal_mark(table: &Table, lines: &[u32]) -> Result<Decimal> {
+    let mut doubt = None;
+    for (name, column) in table.columns() {
+        for (value, line) in column.values().zip(lines) {
+            let Value::Text(text) = value else { continue };
+            let text = text.trim();
+            let Some((whole, rest)) = text.split_once(',') else { continue };
+            if Decimal::Comma.parse(text).is_none() {
+                continue;
+            }
+            let whole = whole.trim_start_matches(['-', '+']);
+            if rest.len() != 3 || !(1..=3).contains(&whole.len()) || whole.starts_with('0') {
+                return Ok(Decimal::Comma);
+            }
+            doubt.get_or_insert_with(|| format!("line {line}, column `{name}`: `{text}`"));
+        }
+    }
+    match doubt {
+        Some(place) => Err(error!(
+            "{place} may have a decimal comma or a thousands separator; set `decimal: comma`, or remove the separators"
+        )),
+        None => Ok(Decimal::Point),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_comma_that_may_part_thousands_is_not_guessed() {
+        let mark = |text, stated| read(text, stated).map(|(_, _, mark)| mark).ok();
+        assert_eq!(mark("age;deaths\n1;1,234\n", None), None);
+        assert_eq!(mark("age;deaths\n1;1,234\n", Some(Decimal::Comma)), Some(Decimal::Comma));
+        assert_eq!(mark("age;deaths\n1;1,234\n2;0,125\n", None), Some(Decimal::Comma));
+        assert_eq!(mark("age;deaths\n1;1234\n", None), Some(Decimal::Point));
+    }
 }

@@ -89,9 +89,6 @@ impl Score {
             observed.years(),
             observed.cells().map(|(_, cell)| cell.age.start).collect::<Ranges>(),
         );
-        let is_among = |ranges: &Option<Ranges>, value| {
-            ranges.as_ref().is_none_or(|ranges| ranges.contains(value))
-        };
         let mut all = Vec::new();
         for (id, cells) in &observed.0 {
             let pair = |year, age| Pair { id, year, age, observed: None, predicted: None };
@@ -116,11 +113,9 @@ impl Score {
                     .or_insert(pair(cell.year, cell.age.start))
                     .predicted = Some(cell);
             }
-            all.extend(
-                pairs.into_values().filter(|pair| {
-                    is_among(&self.ages, pair.age) && is_among(&self.years, pair.year)
-                }),
-            );
+            all.extend(pairs.into_values().filter(|pair| {
+                Ranges::allow(&self.ages, pair.age) && Ranges::allow(&self.years, pair.year)
+            }));
         }
         // Single ages against five-year groups would give plausible nonsense.
         let widths =
@@ -241,7 +236,7 @@ impl Step for Score {
         }
         let was_learned = |(id, cell): &(&SeriesId, &crate::mortality::Cell)| {
             predicted.learned.get(id).is_some_and(|years| years.contains(cell.year))
-                && self.years.as_ref().is_none_or(|years| years.contains(cell.year))
+                && Ranges::allow(&self.years, cell.year)
         };
         let leaked: Ranges =
             observed.cells().filter(was_learned).map(|(_, cell)| cell.year).collect();

@@ -35,28 +35,18 @@ struct Select {
     ages: Option<Ranges>,
     /// Calendar years.
     years: Option<Ranges>,
-    /// Keep only so many of the data's last years.
-    last_years: Option<std::num::NonZeroU16>,
-    /// Leave out so many of the data's first years.
+    /// Then leave out so many of the first years.
     skip_years: u16,
+    /// And so many of the last. Along a matrix axis, this gives origins inside any training window.
+    skip_last_years: u16,
+    /// Then keep only so many of the last years.
+    last_years: Option<std::num::NonZeroU16>,
+    /// Then leave out each series that has rates for fewer years than this.
+    fewest_years: usize,
 }
 
-impl Step for Select {
-    fn check(&self, _: &[&Facts], outputs: &mut OutputFacts) -> Result<()> {
-        if let Some(years) = &self.years {
-            let periods = &mut outputs["data"].covers.periods;
-            ensure!(!periods.overlap(years).is_empty(), option: "years", "the input has only the years {periods}");
-            *periods = periods.overlap(years);
-        }
-        Ok(())
-    }
-
-    fn recipe(&self, _: &Task) -> Result<Recipe> {
-        Ok(Recipe::default().with_options(self))
-    }
-
-    fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        let mut data = Mortality::from_table(&task.table("data")?)?;
+impl Select {
+    fn keep_populations(&self, data: &mut Mortality, warnings: &mut Warnings) -> Result<()> {
         let present: BTreeSet<&String> = data.0.keys().map(|id| &id.population).collect();
         if let Some(absent) = self.populations.iter().flatten().find(|name| !present.contains(name))
         {
@@ -72,29 +62,45 @@ impl Step for Select {
                 && !self.except.contains(name)
         };
         data.0.retain(|id, _| wanted(&id.population));
+        Ok(())
+    }
+
+    fn keep_cells(&self, data: &mut Mortality, warnings: &mut Warnings) -> Result<()> {
         let (all_series, all_years) = (data.0.keys().cloned().collect::<Vec<_>>(), data.years());
-        let start =
-            all_years.spans().first().map_or(0, |span| span.first + i32::from(self.skip_years));
-        let recent = all_years
-            .spans()
-            .last()
-            .zip(self.last_years)
-            .map_or(start, |(span, years)| span.last + 1 - i32::from(years.get()));
-        data.retain(|_, cell| cell.year >= start.max(recent));
-        let is_among = |ranges: &Option<Ranges>, value| {
-            ranges.as_ref().is_none_or(|ranges| ranges.contains(value))
-        };
         data.retain(|_, cell| {
-            is_among(&self.ages, cell.age.start) && is_among(&self.years, cell.year)
+            Ranges::allow(&self.ages, cell.age.start) && Ranges::allow(&self.years, cell.year)
+        });
+        self.warn_of_absent(data, warnings);
+        if let (Some(first), Some(last)) =
+            (data.years().spans().first(), data.years().spans().last())
+        {
+            let (first, last) = (
+                first.first + i32::from(self.skip_years),
+                last.last - i32::from(self.skip_last_years),
+            );
+            let first =
+                self.last_years.map_or(first, |years| first.max(last + 1 - i32::from(years.get())));
+            data.retain(|_, cell| (first..=last).contains(&cell.year));
+        }
+        data.0.retain(|_, cells| {
+            cells
+                .chunk_by(|a, b| a.year == b.year)
+                .filter(|year| year.iter().any(|cell| cell.rate.is_some()))
+                .count()
+                >= self.fewest_years
         });
         ensure!(
             !data.0.is_empty(),
             "nothing is left: the data has the years {all_years}, and none of its cells is among those selected"
         );
         let emptied: Vec<_> = all_series.iter().filter(|id| !data.0.contains_key(id)).collect();
-        if !emptied.is_empty() {
-            warnings.push(format!("nothing is left of {}", some_of(emptied, 6)));
-        }
+        warnings.extend(
+            (!emptied.is_empty()).then(|| format!("nothing is left of {}", some_of(emptied, 6))),
+        );
+        Ok(())
+    }
+
+    fn warn_of_absent(&self, data: &Mortality, warnings: &mut Warnings) {
         let ages = data.cells().map(|(_, cell)| cell.age).collect::<BTreeSet<_>>();
         let ages: Vec<Span> = ages
             .iter()
@@ -112,6 +118,30 @@ impl Step for Select {
                 (!absent.is_empty()).then(|| format!("the data lacks the {noun} {absent}")),
             );
         }
+    }
+}
+
+impl Step for Select {
+    fn check(&self, _: &[&Facts], outputs: &mut OutputFacts) -> Result<()> {
+        let covers = &mut outputs["data"].covers;
+        if let Some(years) = &self.years {
+            ensure!(!covers.periods.overlap(years).is_empty(), option: "years", "the input has only the years {}", covers.periods);
+            covers.periods = covers.periods.overlap(years);
+        }
+        if self.skip_last_years > 0 {
+            covers.leave_to_the_data();
+        }
+        Ok(())
+    }
+
+    fn recipe(&self, _: &Task) -> Result<Recipe> {
+        Ok(Recipe::default().with_options(self))
+    }
+
+    fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
+        let mut data = Mortality::from_table(&task.table("data")?)?;
+        self.keep_populations(&mut data, warnings)?;
+        self.keep_cells(&mut data, warnings)?;
         let data = match &self.sexes {
             Some(sexes) => of_sexes(&data, sexes, warnings)?,
             None => data,

@@ -98,7 +98,7 @@ fn faults_of_a_models_options_are_named() {
         &fit("model: lstm, members: -3"),
         &["expected a whole number of 0 or more, found `-3`"],
     );
-    refused(&fit("model: lstm, units: [0]"), &["1 to 1024 units"]);
+    refused(&fit("model: lstm, units: [0]"), &["1 to 2048 units"]);
     refused(&fit("model: lee_carter, adjust: dt"), &["`adjust` goes with `method: svd`"]);
     refused(&fit("model: gapc, period: [1, age]"), &["uses `age`"]);
 }

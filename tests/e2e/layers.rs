@@ -47,7 +47,7 @@ fn layers_depend_one_way() {
             .unwrap()
             .split("crate::")
             .skip(1)
-            .filter_map(|rest| rest.split([':', ';']).next())
+            .filter_map(|rest| rest.split([':', ';', ')']).next())
         {
             assert!(
                 used == layer || BASE.contains(&used) || allowed.contains(&used),

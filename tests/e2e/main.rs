@@ -7,9 +7,11 @@ mod project;
 
 mod cache;
 mod classical;
+mod combining;
 mod commands;
 mod demography;
 mod errors;
+mod indirect;
 mod language;
 mod layers;
 mod networks;
@@ -17,3 +19,4 @@ mod reading;
 mod reference;
 mod scores;
 mod studies;
+mod ungrouping;

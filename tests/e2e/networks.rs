@@ -135,8 +135,15 @@ fn data_that_a_network_cannot_use_is_named() {
             }),
         )
     };
+    with_cell(2004, ",1000");
+    project.graunt("run", &[]).fails(1, &["5 years are too few for a `lookback` of 3"]);
+    with_cell(2003, ",1000");
+    project.graunt("run", &[]).fails(1, &["X male does not end in 3 whole years"]);
     with_cell(2008, ",1000");
-    project.graunt("run", &[]).fails(1, &["a network needs every cell", "X male, 2001, age 62"]);
+    assert_says(
+        &project.run().stderr,
+        &["5 cells left out, in years with too many gaps (the first is X male, 2001, age 60)"],
+    );
     with_cell(2002, "5,1000");
     project.graunt("run", &[]).fails(1, &["3 years are too few", "lookback"]);
     with_cell(2008, "0,1000");
@@ -144,4 +151,117 @@ fn data_that_a_network_cannot_use_is_named() {
         &project.run().stderr,
         &["1 cell without deaths counted as half a death (X male, 2001, age 62)"],
     );
+}
+
+#[test]
+fn every_architecture_forecasts_series_of_unequal_length() {
+    let project = denmark(
+        "old: { uses: select, inputs: { data: data }, with: { ages: 60..79 } }
+        windows: { uses: split, inputs: { data: old }, with: { windows: { train: ..2008, test: 2009.. } } }
+        fits: { uses: fit, inputs: { data: windows.train }, with: { members: 3, epochs: 40, folds: 3 }, matrix: { model: { cnn: { model: cnn }, ffnn: { model: ffnn, units: [16, 16], batch: 32 }, improvement: { model: improvement, span: 3 }, lstm: { model: lstm, units: 8, embedding: 2, batch: 16 } } } }
+        ahead: { uses: forecast, inputs: { model: fits }, with: { horizon: 4 } }
+        bands: { uses: bootstrap, inputs: { model: fits }, with: { horizon: 4 } }
+        scores: { uses: score, inputs: { predicted: bands, observed: windows.test }, with: { metrics: [mdape, picp] } }",
+    );
+    let is_kept =
+        |line: &&str| !["male,197", "male,2008"].iter().any(|start| line.starts_with(start));
+    project.write(
+        "denmark.csv",
+        project.read("denmark.csv").lines().filter(is_kept).collect::<Vec<_>>().join("\n"),
+    );
+    project.run();
+    assert_eq!(project.show("ahead").numbers("rate"), project.show("bands").numbers("rate"));
+    for row in project.show("scores").rows() {
+        let is_good = if row.text("metric") == "mdape" {
+            row.number("value") < 15.0
+        } else {
+            row.number("value") > 0.5
+        };
+        assert!(
+            is_good && row.key(&["n", "skipped"]) == "160 0",
+            "{}",
+            row.key(&["model", "metric", "value", "n"])
+        );
+    }
+    assert!(project.show("fits.summary").numbers("validation_loss").iter().all(|&loss| loss > 0.0));
+    assert!(
+        project
+            .show("bands.variance")
+            .rows()
+            .all(|row| row.number("model_variance") > 0.0 && row.number("noise_variance") < 0.1)
+    );
+}
+
+#[test]
+fn an_ensemble_larger_than_what_stays_open_is_whole() {
+    let project = small("members: 140, feedback: mean");
+    project.edit(PIPELINE, "units: [6, 3], epochs: 20", "units: 1, epochs: 1");
+    project.run();
+    // In its first year, a forecast is the same whatever it goes on to feed on.
+    let first_year = |project: &Project| {
+        project
+            .show("ahead")
+            .matching("year", "2013")
+            .map(|row| row.number("rate"))
+            .collect::<Vec<_>>()
+    };
+    let fed_on_mean = first_year(&project);
+    project.edit(PIPELINE, "feedback: mean", "feedback: own");
+    assert!(project.run().ran.iter().all(|task| !task.contains(" member ")));
+    assert_eq!(first_year(&project), fed_on_mean);
+}
+
+#[test]
+#[ignore = "needs Python with onnx"]
+fn a_users_own_network_is_a_model_if_it_keeps_the_contract() {
+    let project = denmark(
+        "old: { uses: select, inputs: { data: data }, with: { ages: 70..74 } }
+        fit: { uses: fit, inputs: { data: old }, with: { model: onnx, path: own.onnx, lookback: 3 } }
+        ahead: { uses: bootstrap, inputs: { model: fit }, with: { horizon: 2 } }",
+    );
+    let write = |samples: &str| {
+        Finished::of(
+            Command::new("python3")
+                .arg(own("tests/support/write_onnx.py"))
+                .arg(project.path("own.onnx"))
+                .arg(samples),
+        )
+        .succeeds()
+    };
+    for samples in ["any", "1"] {
+        write(samples);
+        project.run();
+        let rate = |target, year| {
+            project
+                .show(target)
+                .only(&[("sex", "male"), ("year", year), ("age", "72")])
+                .number("rate")
+        };
+        assert_near(
+            libm::log(rate("ahead", "2014") / rate("old", "2012")),
+            -0.04,
+            1e-5,
+            "two years of the network's decline",
+        );
+    }
+    project.edit(PIPELINE, "70..74", "70..75");
+    project
+        .graunt("run", &[])
+        .fails(1, &["own.onnx: the network takes `past`, f32 [1, 3, 5]", "[samples, 3, 6]"]);
+    project.write("own.onnx", "not a network");
+    project.graunt("run", &[]).fails(1, &["own.onnx: ONNX Runtime refuses the network"]);
+}
+
+#[test]
+#[ignore = "needs Python with onnx"]
+fn every_kind_of_network_passes_the_checker() {
+    let project = denmark(
+        "fits: { uses: fit, inputs: { data: data }, matrix: { model: [cnn, ffnn, improvement, dnn, mp_dnn, ungroup_dnn] }, with: { members: 1, epochs: 1, units: [3, 3] } }",
+    );
+    project.run();
+    project.graunt("export", &["fits", "-o", "networks"]).succeeds();
+    let files = project.files("networks/*.onnx");
+    assert_eq!(files.len(), 7);
+    const SCRIPT: &str = "import sys, onnx; [onnx.checker.check_model(path, full_check=True) for path in sys.argv[1:]]";
+    Finished::of(Command::new("python3").args(["-c", SCRIPT]).args(files)).succeeds();
 }

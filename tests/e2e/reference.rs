@@ -6,7 +6,7 @@ use crate::csv::{Csv, Row, shared};
 use crate::project::{Project, assert_near};
 
 /// Ingests a case's input, and runs `steps` on it.
-fn case(name: &str, steps: &str) -> Project {
+pub fn case(name: &str, steps: &str) -> Project {
     let steps = format!("data: {{ uses: ingest, with: {{ path: input.csv }} }}\n{steps}");
     let project = Project::of_steps(&steps)
         .copying("input.csv", &shared(&format!("reference/{name}/input.csv")));
@@ -14,16 +14,16 @@ fn case(name: &str, steps: &str) -> Project {
     project
 }
 
-fn expected(case: &str, file: &str) -> Csv {
+pub fn expected(case: &str, file: &str) -> Csv {
     Csv::shared(&format!("reference/{case}/{file}.csv"))
 }
 
-fn by_key<'a>(table: &'a Csv, names: &[&str]) -> HashMap<String, Row<'a>> {
+pub fn by_key<'a>(table: &'a Csv, names: &[&str]) -> HashMap<String, Row<'a>> {
     table.rows().map(|row| (row.key(names), row)).collect()
 }
 
 #[track_caller]
-fn assert_rates(
+pub fn assert_rates(
     found: &Csv,
     column: &str,
     expected: &Csv,
@@ -37,7 +37,7 @@ fn assert_rates(
         assert_near(
             found[&row.key(keys)].number(column),
             rate,
-            relative * rate,
+            relative * rate.abs(),
             &format!("{model} {}", row.key(keys)),
         );
     }

@@ -72,15 +72,20 @@ impl NetworkModel for Dnn {
                 some_of(unusable.iter().map(|series| &series.0), 6)
             )
         }));
-        let is_for = |name: &String, id: &SeriesId| name.strip_prefix(&id.to_string()).is_some_and(|rest| rest.is_empty() || rest.trim().parse::<u16>().is_ok());
-        if let Some(stray) = self.series.keys().find(|name| !kept.iter().any(|(id, _)| is_for(name, id))) {
+        let is_for = |name: &String, id: &SeriesId| {
+            name.strip_prefix(&id.to_string())
+                .is_some_and(|rest| rest.is_empty() || rest.trim().parse::<u16>().is_ok())
+        };
+        if let Some(stray) =
+            self.series.keys().find(|name| !kept.iter().any(|(id, _)| is_for(name, id)))
+        {
             warnings.push(format!("`series` names {stray}, which the data lacks"));
         }
         let one = |series: (SeriesId, Vec<Cell>)| {
             let (name, mut own) =
                 (series.0.to_string(), Dnn { series: BTreeMap::new(), ..self.clone() });
             let dated = format!("{name} {}", series.1[series.1.len() - 1].year);
-if let Some(size) = self.series.get(&dated).or(self.series.get(&name)) {
+            if let Some(size) = self.series.get(&dated).or(self.series.get(&name)) {
                 own.units.fill(size.width);
                 own.epochs = own.epochs.min(size.epochs.unwrap_or(usize::MAX));
             }

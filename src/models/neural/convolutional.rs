@@ -23,9 +23,9 @@ network_options! {
         /// A pooling window's size, in ages and years.
         pool: [usize; 2] = [2, 2],
         /// The width of each dense layer after them.
-        units: Vec<usize> = vec![50],
+        units: Vec<usize> = vec![100],
         /// The dense layers' function.
-        activation: Activation = Activation::Relu,
+        activation: Activation = Activation::Linear,
         /// The share of each dense layer's units that drop out in training.
         dropout: f64 = 0.0,
         /// Minimise the absolute error of the log rates rather than the squared.

@@ -1,0 +1,112 @@
+# yaml-language-server: $schema=../schemas/pipeline.schema.json
+# The forecaster that graunt recommends: networks that predict improvement, stacked with coherent classical
+# models, with conformal intervals. The weights and intervals are learned inside the training years.
+#   graunt run pipelines/best-forecast.yaml --set data=FOLDER_OF_HMD_DOWNLOADS
+version: 1
+name: best-forecast
+seed: 1
+
+params:
+  data: data/hmd # a folder of HMD downloads, or one tidy file
+  except: [CHL, HRV, KOR, RUS, UKR, DEUTNP, DEUTE, DEUTW, FRACNP, GBRTENW, GBRCENW, GBR_SCO, GBR_NIR, NZL_MA, NZL_NM]
+  ages: 50..95 # trained on; leave some room around those of interest
+  scored_ages: 60..89
+  train: 1960..2006
+  test: 2007..2016
+  horizon: 10
+  origins: [2, 4, 6, 8, 10, 12, 14] # years before the end of training; each must leave 10
+  members: 8
+  epochs: 20
+
+steps:
+  data:
+    uses: ingest
+    with: { path: $data }
+
+  series:
+    uses: select
+    inputs: { data: data }
+    with: { except: $except, sexes: [female, male], ages: $ages }
+
+  windows:
+    uses: split
+    inputs: { data: series }
+    with:
+      windows:
+        - { train: $train, test: $test }
+
+  training:
+    uses: select
+    inputs: { data: windows.train }
+    with: { fewest_years: 10 }
+    matrix:
+      model: &years
+        improvement: {}
+        plat: { last_years: 15 }
+        acf: { last_years: 15 }
+
+  fits:
+    uses: fit
+    inputs: { data: training }
+    matrix: &models
+      model:
+        improvement: { model: improvement, members: $members, epochs: $epochs }
+        plat: { model: plat }
+        acf: { model: acf }
+
+  forecasts:
+    uses: forecast
+    inputs: { model: fits }
+    with: { horizon: $horizon }
+
+  # The same again from each earlier origin.
+  past_training:
+    uses: select
+    inputs: { data: windows.train }
+    with: { skip_last_years: $origin, fewest_years: 10 }
+    matrix: { origin: $origins, model: *years }
+
+  past_fits:
+    uses: fit
+    inputs: { data: past_training }
+    matrix: *models
+
+  past_forecasts:
+    uses: forecast
+    inputs: { model: past_fits }
+    with: { horizon: $horizon }
+
+  stacked:
+    uses: combine
+    inputs: { predicted: forecasts, past: past_forecasts, observed: windows.train }
+    with: { method: stack, ages: $scored_ages }
+
+  best:
+    uses: calibrate
+    inputs: { predicted: stacked, past: stacked.past, observed: windows.train }
+    with: { ages: $scored_ages }
+
+  errors:
+    uses: score
+    inputs: { predicted: best, observed: windows.test }
+    with: { metrics: [mdape, mae, mse, picp, mpiw], ages: $scored_ages }
+
+  errors_of_parts:
+    uses: score
+    inputs: { predicted: forecasts, observed: windows.test }
+    with: { metrics: [mdape, mae, mse], ages: $scored_ages }
+
+  checks:
+    uses: explain
+    inputs: { predicted: best, data: windows.train }
+
+  report:
+    uses: report
+    inputs:
+      errors: errors
+      errors_of_parts: errors_of_parts
+      weights: stacked.weights
+      checks: checks
+      forecasts: best
+      observed: series
+    with: { title: The recommended forecaster }
