@@ -57,7 +57,7 @@ steps:
         lc30: { model: lee_carter }
         acf:
           model: acf
-          regions: # ours: the paper's are in a supplement
+          regions: # our own division
             east: [BGR, BLR, CZE, EST, HUN, LTU, LVA, POL, SVK, SVN]
             north: [DNK, FIN, ISL, NOR, SWE]
             west: [AUT, BEL, CHE, FRATNP, GBR_NP, IRL, LUX, NLD]
@@ -115,7 +115,7 @@ steps:
     inputs: { model: fits }
     with: { horizon: 30 }
 
-  # Thirty years from age 60, as the cohort lives through them.
+  # Thirty years from age 60, as the cohort lives through them. The interest rate is our choice.
   annuities:
     uses: annuity
     inputs: { data: points }

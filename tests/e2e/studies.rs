@@ -108,3 +108,15 @@ fn the_example_runs_as_written_and_the_networks_hold_their_own() {
     assert!(classical.iter().any(|&other| mdape("lstm2") < 1.1 * other));
     assert_says(&study.graunt(&["run", &study.file]).stderr, &[" 0 ran"]);
 }
+
+#[test]
+#[ignore = "needs ../shared/data"]
+fn the_mean_method_study_finds_its_matches() {
+    let data = format!("data={}", shared("data/hmd/hmd_1x1.parquet").display());
+    let file = own("pipelines/zanotto-2023.yaml").display().to_string();
+    let study = Study { project: Project::new(""), file, settings: &[&data] };
+    study.graunt(&["run", &study.file, "rates"]);
+    let matches = study.show("rates.matches");
+    let found = matches.only(&[("delta", "0.1"), ("year", "1969")]).number("matches");
+    assert!((25.0..=35.0).contains(&found), "{found}");
+}
