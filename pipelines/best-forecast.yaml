@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../schemas/pipeline.schema.json
-# The forecaster that graunt recommends: networks that predict improvement, stacked with coherent classical
-# models, with conformal intervals. The weights and intervals are learned inside the training years.
+# Networks that predict improvement, stacked with classical models, with conformal intervals. The weights and
+# intervals are learned inside the training years. reports/schnuerch-korn-2022.md has its accuracy and limits.
 #   graunt run pipelines/best-forecast.yaml --set data=FOLDER_OF_HMD_DOWNLOADS
 version: 1
 name: best-forecast
