@@ -25,10 +25,10 @@ class Row:
     theirs: float | None = None
 
     def __str__(self) -> str:
-        ours = f"| {self.task} | {1000 * self.ours:.3g} | {self.peer} |"
+        ours = f"| {self.task} | {1000 * self.ours:.4g} | {self.peer} |"
         if self.theirs is None:
             return f"{ours} | |"
-        return f"{ours} {1000 * self.theirs:.0f} | {self.theirs / self.ours:.1f} |"
+        return f"{ours} {1000 * self.theirs:.4g} | {self.theirs / self.ours:.1f} |"
 
 
 def measure(*command: str | Path) -> Any:
