@@ -6,6 +6,7 @@ mod export;
 mod output;
 mod plan;
 mod progress;
+mod publish;
 mod run;
 mod runtime;
 mod show;
@@ -14,7 +15,7 @@ mod study;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::error::Result;
 use crate::numerics::simd::InstructionSet;
@@ -45,6 +46,8 @@ enum Command {
     Steps(steps::Steps),
     /// Print the JSON Schema of pipeline files
     Schema,
+    /// Print the completion script for a shell
+    Completions { shell: clap_complete::Shell },
     /// Look after ONNX Runtime
     #[command(subcommand)]
     Runtime(runtime::Upkeep),
@@ -77,6 +80,11 @@ impl Command {
             Command::Steps(command) => command.execute(),
             Command::Schema => {
                 output::print(&format!("{:#}\n", crate::engine::pipeline_schema(crate::steps::ALL)))
+            }
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Arguments::command(), "graunt", &mut script);
+                output::print(&String::from_utf8_lossy(&script))
             }
             Command::Runtime(command) => command.execute(),
             Command::Benchmark(command) => command.execute(),

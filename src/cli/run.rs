@@ -9,14 +9,13 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::output;
 use super::progress::Display;
-use super::study::{Study, StudyArguments, file_stem};
+use super::publish::publish;
+use super::study::{Study, StudyArguments};
 use crate::engine::{self, Outcome, Settings, Status};
 use crate::error::{Attempt, Error, Result};
 use crate::nn::runtime::{Device, Runtime};
 use crate::numerics::simd::InstructionSet;
 use crate::provenance::{Ending, RunRecord, TaskEntry, new_run_id};
-use crate::steps::REPORT;
-use crate::store::write_whole;
 use crate::text::{count, duration};
 
 /// What shells give a process that Ctrl-C ended.
@@ -112,7 +111,7 @@ impl Run {
             // Without running destructors, which would pull the runtime from under the working threads.
             signal_hook::low_level::exit(INTERRUPTED);
         }
-        self.publish(&study, &nodes, &outcome)?;
+        publish(&study, &nodes, &outcome, &self.reports, self.json)?;
         match outcome.tasks.iter().find_map(|task| Some((&task.name, task.error.as_ref()?))) {
             Some((name, error)) => {
                 bail!("{} failed, beginning with {name}: {error}", count(failed, "task"))
@@ -133,38 +132,6 @@ impl Run {
         }
         if self.study.device != Device::Cpu {
             output::tell("warning: --device has no effect, since no step uses a network");
-        }
-        Ok(())
-    }
-
-    /// Copies each report out of the cache, whether it was made now or before.
-    fn publish(
-        &self,
-        Study { pipeline, plan, store }: &Study,
-        nodes: &[NodeIndex],
-        outcome: &Outcome,
-    ) -> Result<()> {
-        for (node, record) in
-            nodes.iter().filter_map(|index| Some((plan.node(*index), outcome.records.get(index)?)))
-        {
-            let Some((name, _)) = node.outputs.iter().find(|(_, facts)| facts.kind == REPORT)
-            else {
-                continue;
-            };
-            let (report, labels) = (store.open(&record.output).get(name)?, node.labels());
-            let step = Some(&*node.step_name).filter(|&step| step != "report");
-            let words = [&*pipeline.name]
-                .into_iter()
-                .chain(step)
-                .chain(labels.iter().map(|(_, label)| &**label));
-            let path = self.reports.join(format!("{}.html", file_stem(words)));
-            write_whole(&path, &report.get("page")?.bytes()?)?;
-            let text = format!(
-                "{}Report: {}",
-                String::from_utf8_lossy(&report.get("headline")?.bytes()?),
-                path.display()
-            );
-            if self.json { output::tell(&text) } else { output::print(&format!("\n{text}\n"))? }
         }
         Ok(())
     }
