@@ -234,6 +234,10 @@ impl Estimator {
             ));
         }
         failures.report("schedule", warnings)?;
+        if finish.matched {
+            let description = "without deaths, whose single ages all get a rate of zero";
+            warnings.extend(given.describe_cells(description, |cell| cell.rate == Some(0.0)));
+        }
         warnings.extend(negative.first().map(|first| {
             crate::text::cells(negative.len(), "with a negative count, and so no rate", first)
         }));

@@ -11,6 +11,8 @@ use crate::table::{Column, Table};
 const ADULT: i32 = 40;
 /// A difference in log rates smaller than this is not worth a word.
 const SLACK: f64 = 0.01;
+/// Life tables level off below a rate of 1, even at 110.
+const HIGHEST_RATE: f64 = 1.25;
 
 /// `log rate = intercept + age + sex + population + slope · year`, by least squares (Schnürch and Korn 2022).
 /// Gives the coefficients, each against its first level, and a row with R².
@@ -167,6 +169,9 @@ pub fn findings<'a>(predictions: &'a Predictions, training: &Mortality) -> Vec<F
                     .map(|(_, younger)| younger - value)
             },
         );
+        check("too_high", "a rate is above 1.25", &|_, _, value| {
+            Some(value - libm::log(HIGHEST_RATE))
+        });
         check("sexes_cross", "the male rate is lower than the female", &|year, age, value| {
             Some(women.get(&(year, age))? - value)
         });

@@ -164,13 +164,15 @@ impl Step for Intervals {
                 StoredModel::Classical(fits) => self.classical(task, fits, warnings)?,
                 StoredModel::Ensemble(stored) => {
                     let paths = self.paths.then(|| (self.replicates, task.seed()));
-                    let forecast = stored.restore()?.intervals(
+                    let ensemble = stored.restore()?;
+let forecast = ensemble.intervals(
                         &mut stored.members()?,
                         &stored.noise()?,
                         (self.horizon, self.level),
                         paths,
                     )?;
-                    warnings.extend((forecast.replicates == 1).then(|| {
+                    warnings.extend(ensemble.warning());
+warnings.extend((forecast.replicates == 1).then(|| {
                         "one member has no spread, so the intervals hold only noise".into()
                     }));
                     vec![forecast]

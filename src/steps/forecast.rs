@@ -82,10 +82,10 @@ impl Step for Forecast {
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
         let fits = match StoredModel::open(task.input("model").value)? {
             StoredModel::Ensemble(stored) => {
-                return Ok(vec![(
-                    "rates",
-                    stored.restore()?.forecast(&mut stored.members()?, self.horizon)?.into(),
-                )]);
+                let ensemble = stored.restore()?;
+                let rates = ensemble.forecast(&mut stored.members()?, self.horizon)?;
+                warnings.extend(ensemble.warning());
+                return Ok(vec![("rates", rates.into())]);
             }
             StoredModel::Classical(fits) => fits,
         };

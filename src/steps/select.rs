@@ -39,6 +39,8 @@ struct Select {
     skip_years: u16,
     /// And so many of the last. Along a matrix axis, this gives origins inside any training window.
     skip_last_years: u16,
+    /// But skip fewer of the last, with a warning, where fewer years than this would be left.
+    leave_years: u16,
     /// Then keep only so many of the last years.
     last_years: Option<std::num::NonZeroU16>,
     /// Then leave out each series that has rates for fewer years than this.
@@ -74,10 +76,15 @@ impl Select {
         if let (Some(first), Some(last)) =
             (data.years().spans().first(), data.years().spans().last())
         {
-            let (first, last) = (
-                first.first + i32::from(self.skip_years),
-                last.last - i32::from(self.skip_last_years),
-            );
+            let (first, end) = (first.first + i32::from(self.skip_years), last.last);
+            let asked = end - i32::from(self.skip_last_years);
+            let last = match self.leave_years {
+                0 => asked,
+                years => asked.max(end.min(first + i32::from(years) - 1)),
+            };
+            warnings.extend((last != asked).then(|| {
+                format!("the data ends in {last} rather than {asked}, to leave {} years", self.leave_years)
+            }));
             let first =
                 self.last_years.map_or(first, |years| first.max(last + 1 - i32::from(years.get())));
             data.retain(|_, cell| (first..=last).contains(&cell.year));

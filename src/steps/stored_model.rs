@@ -198,10 +198,8 @@ impl<'a> StoredModel<'a> {
 
 impl<'a> StoredEnsemble<'a> {
     pub fn restore(self) -> Result<Ensemble> {
-        Ok(Ensemble {
-            design: self.0.get("description")?.json()?,
-            history: History::new(&data_of(self.0)?, &mut Warnings::new())?,
-        })
+        let history = History::new(&data_of(self.0)?, &mut Warnings::new())?;
+        Ok(Ensemble::new(self.0.get("description")?.json()?, history))
     }
 
     pub fn noise(self) -> Result<NoiseVariance> {

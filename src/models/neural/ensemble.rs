@@ -1,5 +1,7 @@
 //! Predictions of an ensemble of networks, all of them made by ONNX Runtime.
 
+use std::cell::RefCell;
+
 use ndarray::{Array2, s};
 
 use super::{Average, Design, Feedback, History, NoiseVariance, Row, Surfaces};
@@ -7,13 +9,18 @@ use crate::error::Result;
 use crate::models::Members;
 use crate::mortality::{Grid, Lexis, Surface};
 use crate::nn::runtime::Tensor;
-use crate::numerics::statistics::{poisson_deviance, square};
+use crate::numerics::statistics::{mean, poisson_deviance, square};
 use crate::range::Ranges;
 use crate::table::Table;
+
+/// How far a forecast's log rate may leave the range of the data at its age: at once, and more each year.
+const LEEWAY: (f64, f64) = (1.0, 0.05);
 
 pub struct Ensemble {
     pub design: Design,
     pub history: History,
+    /// How many paths were held at the [`LEEWAY`], and the earliest year and cell where one was.
+    runaways: RefCell<(usize, Option<(usize, String)>)>,
 }
 
 /// How an ensemble does on its own data, one year ahead.
@@ -23,6 +30,8 @@ pub struct Assessment {
     /// The Poisson log-likelihood and deviance; NaN without counts.
     pub goodness: (f64, f64),
     pub noise: NoiseVariance,
+    /// Its mean absolute error in the log rate, over that of repeating the year before.
+    pub against_naive: f64,
 }
 
 /// The members' log rates, taken in one at a time so that a large ensemble needs little memory.
@@ -77,6 +86,19 @@ impl Tally {
 }
 
 impl Ensemble {
+    pub fn new(design: Design, history: History) -> Ensemble {
+        Ensemble { design, history, runaways: RefCell::default() }
+    }
+
+    /// Tells of the paths that have run away so far.
+    pub fn warning(&self) -> Option<String> {
+        let (paths, first) = self.runaways.borrow().clone();
+        first.map(|(_, cell)| {
+            let paths = crate::text::count(paths, "path");
+            format!("{paths} fed on own predictions ran far from all observed rates, first for {cell}, and was held back; distrust the forecast and its intervals from then on")
+        })
+    }
+
     pub(super) fn learned(&self) -> Ranges {
         (0..self.history.lexis.years).map(|year| self.history.lexis.year(year)).collect()
     }
@@ -125,7 +147,9 @@ impl Ensemble {
             })
         };
         let mut log_rates: Surfaces = history.log_rates.iter().map(lengthened).collect();
-        let mut ends: Vec<usize> = (0..log_rates.len()).map(|series| history.end(series)).collect();
+        let starts: Vec<usize> = (0..log_rates.len()).map(|series| history.end(series)).collect();
+        let mut ends = starts.clone();
+        let (ranges, mut runaway) = (history.ranges(), None);
         while let Some(year) = ends.iter().copied().min().filter(|&year| year < years + horizon) {
             let rows: Vec<Row> = (0..ends.len())
                 .filter(|&series| ends[series] == year)
@@ -138,13 +162,23 @@ impl Ensemble {
             .log_rates(forecaster.habits().average);
             for (&(series, _), block) in rows.iter().zip(predicted.chunks(ages * span)) {
                 for (position, &value) in block.iter().enumerate() {
-                    log_rates[series]
-                        .get_mut((year + position % span, position / span))
-                        .into_iter()
-                        .for_each(|slot| *slot = value);
+                    let cell = (year + position % span, position / span);
+                    let Some(slot) = log_rates[series].get_mut(cell) else { continue };
+                    let leeway = LEEWAY.0 + LEEWAY.1 * (cell.0 - starts[series]) as f64;
+                    let (lowest, highest) = ranges[cell.1];
+                    *slot = value.clamp(lowest - leeway, highest + leeway);
+                    if *slot != value && runaway.is_none() {
+                        let name = history.lexis.name_cell(&history.grids[series].id, cell);
+                        runaway = Some((cell.0, name));
+                    }
                 }
                 ends[series] += span;
             }
+        }
+        if let Some(runaway) = runaway {
+            let (paths, first) = &mut *self.runaways.borrow_mut();
+            *paths += 1;
+            *first = first.take().into_iter().chain([runaway]).min();
         }
         Ok(log_rates.iter().flat_map(|surface| surface.slice(s![years.., ..])).copied().collect())
     }
@@ -244,6 +278,12 @@ impl Ensemble {
             .zip(&log_rates)
             .map(|(target, log_rate)| square(target - log_rate))
             .collect();
+        let before = rows.iter().flat_map(|&(series, year)| {
+            history.log_rates[series].row(year.saturating_sub(1)).to_vec()
+        });
+        let naive = history.targets(&rows, 1).zip(before).map(|(now, before)| (now - before).abs());
+        let [own, naive] = [squares.iter().map(|square| square.sqrt()).collect(), naive.collect()]
+            .map(|errors: Vec<f64>| mean(errors.into_iter().filter(|error| !error.is_nan())));
         let noise = NoiseVariance::fit(
             history,
             &forecaster.habits(),
@@ -252,6 +292,6 @@ impl Ensemble {
             &tally.variances(),
             seed,
         )?;
-        Ok(Assessment { fitted: Table::stack(&tables.concat())?, cells, goodness, noise })
+        Ok(Assessment { fitted: Table::stack(&tables.concat())?, cells, goodness, noise, against_naive: own / naive })
     }
 }

@@ -66,6 +66,15 @@ impl History {
         Categories::new(self.grids.iter().map(|grid| &grid.id), self.lexis.ages.len())
     }
 
+    /// The lowest and highest log rate at each age.
+    pub(super) fn ranges(&self) -> Vec<(f64, f64)> {
+        let of_age = |age| {
+            let values = self.log_rates.iter().flat_map(|surface| surface.column(age));
+            values.fold((f64::MAX, f64::MIN), |(low, high), &value| (low.min(value), high.max(value)))
+        };
+        (0..self.lexis.ages.len()).map(of_age).collect()
+    }
+
     fn has(&self, series: usize, mut years: std::ops::Range<usize>) -> bool {
         years.all(|year| !self.log_rates[series][(year, 0)].is_nan())
     }

@@ -16,6 +16,8 @@ use crate::numerics::splines::interpolating;
 
 /// An open group is spread up to this age, which stays open.
 const OLDEST: i32 = 110;
+/// Inside an open group, a curve of log rates is trusted up to this age.
+const LAST_TRUSTED: i32 = 99;
 
 /// One year of one series, in groups.
 pub struct Grouped<'a> {
@@ -129,6 +131,24 @@ impl Grouped<'_> {
             .collect())
     }
 
+    /// Past [`LAST_TRUSTED`], continues the open group on a logistic curve (Kannisto's), at the slope of the
+    /// fifteen ages before. Left alone, a spline rises without bound, and a network learns from the few cells
+    /// that have a death, whose rates are far too high.
+    fn closed(&self, mut log_rates: Vec<f64>) -> Ungrouped {
+        let (first, last) = (self.cells[0].age.start, self.cells[self.cells.len() - 1].age);
+        let anchor = (LAST_TRUSTED.max(last.start) - first) as usize;
+        if last.width.is_none() && (1..log_rates.len()).contains(&anchor) {
+            let logit = |age: usize| -libm::log(libm::expm1(-log_rates[age].min(-0.05)));
+            let (level, back) = (logit(anchor), anchor.min(15));
+            let slope = ((level - logit(anchor - back)) / back as f64).max(0.0);
+            let lowest = log_rates[anchor];
+            for (years, log_rate) in log_rates[anchor..].iter_mut().enumerate() {
+                *log_rate = lowest.max(-libm::log1p(libm::exp(-level - slope * years as f64)));
+            }
+        }
+        self.with_log_rates(&log_rates)
+    }
+
     /// Log rates as a result without exposures.
     pub fn with_log_rates(&self, log_rates: &[f64]) -> Ungrouped {
         let exposure = self.exposure.clone().unwrap_or(vec![f64::NAN; log_rates.len()]);
@@ -202,6 +222,6 @@ pub struct Spline {}
 
 impl Spline {
     pub fn ungroup(grouped: &Grouped) -> Result<Ungrouped> {
-        Ok(grouped.with_log_rates(&grouped.spline()?))
+        Ok(grouped.closed(grouped.spline()?))
     }
 }

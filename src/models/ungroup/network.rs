@@ -126,8 +126,8 @@ impl UngroupDnn {
         let splines: Vec<Result<Vec<f64>>> = given.iter().map(&mut prepare).collect();
         let mut corrections = predict("", &inputs)?.into_iter();
         let finish = |(spline, (_, grouped)): (Result<Vec<f64>>, &(_, Grouped))| {
-            Ok(grouped.with_log_rates(
-                &spline?
+            Ok(grouped.closed(
+                spline?
                     .iter()
                     .zip(&mut corrections)
                     .map(|(level, correction)| level + correction)

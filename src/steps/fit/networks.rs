@@ -20,6 +20,9 @@ use crate::table::{Column, Table};
 /// Rough seconds for a multiplication in training.
 const SECONDS_PER_WORK: f64 = 5e-11;
 
+/// An error so many times the naive forecast's gets a warning.
+const POOR_FIT: f64 = 2.0;
+
 /// What the trained networks are for.
 pub enum Purpose<M> {
     Forecast(fn(M) -> Design),
@@ -191,14 +194,17 @@ impl<M: NetworkModel> Step for Networks<M> {
                 networks.push((name, numbered(files)));
                 continue;
             };
-            let ensemble = Ensemble {
-                design: design(model),
-                history: History::new(&data, &mut Warnings::new())?,
-            };
+            let ensemble = Ensemble::new(design(model), History::new(&data, &mut Warnings::new())?);
             let assessment = ensemble.assess(
                 &mut Members::new(files.len(), |member| open_network(files[member])),
                 task.seed(),
             )?;
+            warnings.extend((assessment.against_naive > POOR_FIT).then(|| {
+                format!(
+                    "on its own data the network errs {:.1} times as much as repeating the year before; train it longer, or try a smaller one",
+                    assessment.against_naive
+                )
+            }));
             summaries.push(summarise(
                 None,
                 members,

@@ -92,7 +92,7 @@ impl Step for Options {
                 .and_then(|session| network.check(&history, &session))
                 .map_err(|error| error.in_file(&file.path))?;
         }
-        let ensemble = Ensemble { design: Design::Onnx(network), history };
+        let ensemble = Ensemble::new(Design::Onnx(network), history);
         let assessment = ensemble.assess(&mut Members::new(files.len(), open), task.seed())?;
         let summary = summary(None, true, assessment.cells, 0, assessment.goodness)
             .with("npar", Column::optional_int([None::<i64>]));
