@@ -164,7 +164,8 @@ impl Grouped<'_> {
     /// are not given they are ungrouped too; without any counts, a stationary population stands in.
     pub fn add_back(&self, result: &mut Ungrouped) -> Result<()> {
         let totals = self.counts().ok().map(|[_, exposure]| exposure);
-        if let Some(totals) = totals.as_ref().filter(|_| result.exposure[0].is_nan()) {
+        let lacked_exposure = result.exposure[0].is_nan();
+        if let Some(totals) = totals.as_ref().filter(|_| lacked_exposure) {
             result.exposure = Pclm::default().exposure(self, totals)?;
         }
         let weights_are_stationary = result.exposure[0].is_nan();
@@ -176,9 +177,12 @@ impl Grouped<'_> {
                 "age {} has negative or missing rates, which cannot be scaled",
                 cell.age
             );
-            // The weights of a stationary population move with the rates.
-            for _ in 0..if weights_are_stationary { 50 } else { 1 } {
-                if weights_are_stationary {
+            // A smooth curve through the totals leaves far too many alive at the end of an open group.
+            let by_survival =
+                weights_are_stationary || (lacked_exposure && cell.age.width.is_none());
+            // Survivors move with the rates.
+            for _ in 0..if by_survival { 50 } else { 1 } {
+                if by_survival {
                     let mut hazard = 0.0;
                     weights.iter_mut().zip(&*rates).for_each(|(weight, rate)| {
                         (*weight, hazard) = (libm::exp(-hazard - rate / 2.0), hazard + rate)
