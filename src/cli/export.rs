@@ -3,7 +3,8 @@ use std::path::PathBuf;
 use super::output;
 use super::study::{Results, Selection, file_stem};
 use crate::error::Result;
-use crate::steps::{ANY_MODEL, REPORT, networks};
+use crate::provenance::{stamped_onnx, stamped_parquet};
+use crate::steps::{ANY_MODEL, FILE, REPORT, networks};
 use crate::store::write_whole;
 
 #[derive(clap::Args)]
@@ -23,7 +24,21 @@ impl Export {
             self.output.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         let table = || results.table(&self.selection.target);
         let files = match &*extension {
-            "parquet" => vec![(self.output.clone(), table()?.to_parquet()?)],
+            _ if results.facts.kind == FILE => {
+                let files = results.each().map(|result| {
+                    result.and_then(|(labels, file)| Ok((words(labels), file.bytes()?.into())))
+                });
+                match files.collect::<Result<Vec<_>>>()? {
+                    mut files if files.len() == 1 => vec![(self.output.clone(), files.remove(0).1)],
+                    files => {
+                        self.named(files, if extension.is_empty() { "txt" } else { &extension })
+                    }
+                }
+            }
+            "parquet" => vec![(
+                self.output.clone(),
+                stamped_parquet(&table()?, results.output, results.lineage(None)?)?,
+            )],
             "csv" => vec![(self.output.clone(), table()?.to_csv()?.into())],
             "json" => vec![(self.output.clone(), table()?.to_json().into())],
             "html" if results.facts.kind == REPORT => {
@@ -56,13 +71,13 @@ impl Export {
 
     fn networks(&self, results: &Results) -> Result<Vec<(Vec<String>, Vec<u8>)>> {
         let mut files = Vec::new();
-        for result in results.each() {
+        for (position, result) in results.each().enumerate() {
             let (labels, model) = result?;
             for (own, onnx) in networks(model)? {
                 let origin = results.facts.simulated.then(|| "simulated".into());
                 files.push((
                     origin.into_iter().chain(words(labels)).chain(own).collect(),
-                    onnx.into(),
+                    stamped_onnx(&onnx, results.output, results.lineage(Some(position))?)?,
                 ));
             }
         }

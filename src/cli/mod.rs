@@ -1,17 +1,29 @@
 //! The command line. Results go to standard output, and everything else to standard error.
 
 mod benchmark;
+mod bundle;
+mod cache;
 mod check;
+mod cluster;
+mod diff;
+mod entries;
 mod export;
+mod graph;
 mod output;
 mod plan;
 mod progress;
 mod publish;
+mod rerun;
 mod run;
+mod runs;
 mod runtime;
 mod show;
+mod sources;
 mod steps;
 mod study;
+mod trace;
+mod verify;
+mod why;
 
 use std::process::ExitCode;
 
@@ -22,7 +34,7 @@ use crate::numerics::simd::InstructionSet;
 
 /// Runs mortality studies that are described in YAML, and caches every step.
 ///
-/// Exits with 0 when done, 1 when a task failed, and 2 for a fault in the command or the pipeline.
+/// Exits with 0 when done, 1 when a task or a verification failed, and 2 for a fault in the command or the pipeline.
 #[derive(Parser)]
 #[command(name = "graunt", version)]
 struct Arguments {
@@ -42,6 +54,21 @@ enum Command {
     Show(show::Show),
     /// Write a cached result as Parquet, CSV, JSON or ONNX
     Export(export::Export),
+    /// List the recorded runs, or print one
+    Runs(runs::Runs),
+    /// Find the change upstream that makes a step run again, or last did
+    Why(why::Why),
+    /// Follow a result back to its source files
+    Trace(trace::Trace),
+    /// Compare the options, data and scores of two runs
+    Diff(diff::Diff),
+    /// Pack a run into a zip file that others can verify, which is also an RO-Crate
+    Bundle(bundle::Bundle),
+    /// Check a run or a bundle against its hashes, and on request by computing it again
+    Verify(verify::Verify),
+    /// Count, check or collect the cache
+    #[command(subcommand)]
+    Cache(cache::Upkeep),
     /// Describe the steps and models, and their options
     Steps(steps::Steps),
     /// Print the JSON Schema of pipeline files
@@ -51,6 +78,9 @@ enum Command {
     /// Look after ONNX Runtime
     #[command(subcommand)]
     Runtime(runtime::Upkeep),
+    /// What a Slurm job runs. Not part of the interface.
+    #[command(hide = true)]
+    Work(cluster::Work),
     /// Time one piece of graunt for `benches/`. Not part of the interface.
     #[command(hide = true, subcommand)]
     Benchmark(benchmark::Benchmark),
@@ -77,6 +107,14 @@ impl Command {
             Command::Plan(command) => command.execute(),
             Command::Show(command) => command.execute(),
             Command::Export(command) => command.execute(),
+            Command::Runs(command) => command.execute(),
+            Command::Why(command) => command.execute(),
+            Command::Trace(command) => command.execute(),
+            Command::Diff(command) => command.execute(),
+            Command::Bundle(command) => command.execute(),
+            Command::Verify(command) => command.execute(),
+            Command::Cache(command) => command.execute(),
+            Command::Work(command) => command.execute(),
             Command::Steps(command) => command.execute(),
             Command::Schema => {
                 output::print(&format!("{:#}\n", crate::engine::pipeline_schema(crate::steps::ALL)))

@@ -19,6 +19,15 @@ pub fn print(text: &str) -> Result<()> {
     }
 }
 
+/// Writes a result that holds text from files which others may have made.
+pub fn print_safely(text: &str) -> Result<()> {
+    print(&printable(text))
+}
+
+pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
+    print(&format!("{:#}\n", serde_json::json!(value)))
+}
+
 /// Writes a line for the user to read. If that fails there is nobody to tell.
 pub fn tell(line: &str) {
     let _ = writeln!(std::io::stderr(), "{}", printable(line));

@@ -1,6 +1,7 @@
 use indexmap::{IndexMap, IndexSet};
 use petgraph::graph::NodeIndex;
 
+use super::graph::Language;
 use super::output;
 use super::study::{Study, StudyArguments};
 use crate::engine::{self, Prospect};
@@ -23,6 +24,8 @@ pub struct Preview {
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Format {
     Text,
+    /// Every task, with its key where that is known
+    Json,
     Mermaid,
     Dot,
 }
@@ -31,17 +34,25 @@ impl Preview {
     pub fn execute(self) -> Result<()> {
         let study = self.study.open(false)?;
         let nodes = study.plan.needed_for(&self.steps).map_err(Error::usage)?;
-        output::print(&if self.format == Format::Text {
-            list(&study, &nodes)
-        } else {
-            draw(&study, &nodes, self.format)
-        })
+        output::print(&match self.format {
+            Format::Text => list(&study, &nodes),
+            Format::Json => keys(&study, &nodes),
+            Format::Mermaid => draw(&study, &nodes, Language::Mermaid),
+            Format::Dot => draw(&study, &nodes, Language::Dot),
+        })?;
+        std::mem::forget(study);
+        Ok(())
     }
 }
 
 fn list(Study { pipeline, plan, store }: &Study, nodes: &[NodeIndex]) -> String {
-    let (prospects, history) =
-        (engine::survey(plan, nodes, store), History::of(store, &pipeline.name));
+    let prospects = engine::survey(plan, nodes, store);
+    let missing = nodes.iter().filter(|node| matches!(prospects[node], Prospect::Missing { .. }));
+    let history = History::of(
+        store,
+        &pipeline.name,
+        &missing.map(|&node| plan.node(node).name()).collect::<Vec<_>>(),
+    );
     let (mut text, mut running, mut waiting) = (String::new(), 0, 0);
     for node in nodes {
         let name = plan.node(*node).name();
@@ -74,36 +85,32 @@ fn list(Study { pipeline, plan, store }: &Study, nodes: &[NodeIndex]) -> String 
     )
 }
 
-/// Names of steps and outputs hold nothing that either language would have to escape.
-fn draw(Study { pipeline, plan, .. }: &Study, nodes: &[NodeIndex], format: Format) -> String {
+fn keys(Study { plan, store, .. }: &Study, nodes: &[NodeIndex]) -> String {
+    let prospects = engine::survey(plan, nodes, store);
+    let task = |node: &NodeIndex| {
+        let (state, recipe) = match &prospects[node] {
+            Prospect::Cached(finished) => ("cached", Some(&finished.record.recipe)),
+            Prospect::Missing { recipe, .. } => ("run", Some(recipe)),
+            Prospect::Unknown(_) => ("run", None),
+            Prospect::Waits(_) => ("maybe", None),
+        };
+        let task = serde_json::json!({ "task": plan.node(*node).name(), "state": state, "key": recipe.map(|recipe| recipe.key()) });
+        format!("\n{task}")
+    };
+    format!("[{}\n]\n", nodes.iter().map(task).collect::<Vec<_>>().join(","))
+}
+
+fn draw(Study { pipeline, plan, .. }: &Study, nodes: &[NodeIndex], language: Language) -> String {
     let mut steps = IndexMap::<&str, usize>::new();
     nodes.iter().for_each(|&node| *steps.entry(&plan.node(node).step_name).or_default() += 1);
-    let (mut lines, mut edges) = (Vec::new(), IndexSet::new());
+    let (mut boxes, mut arrows) = (Vec::new(), IndexSet::new());
     for (number, (name, &tasks)) in steps.iter().enumerate() {
         let spec = &pipeline.steps[*name];
-        let label = format!(
-            "{name}: {}{}",
-            spec.uses,
-            if tasks > 1 { format!(" × {tasks}") } else { String::new() }
-        );
-        lines.push(if format == Format::Dot {
-            format!("s{number} [label=\"{label}\"];")
-        } else {
-            format!("s{number}[\"{label}\"]")
-        });
-        edges.extend(spec.inputs.iter().filter_map(|input| {
+        let times = if tasks > 1 { format!(" × {tasks}") } else { String::new() };
+        boxes.push(format!("{name}: {}{times}", spec.uses));
+        arrows.extend(spec.inputs.iter().filter_map(|input| {
             Some((steps.get_index_of(&*input.step)?, number, input.output.as_deref()))
         }));
     }
-    lines.extend(edges.into_iter().map(|(from, to, output)| match (format, output) {
-        (Format::Dot, _) => format!("s{from} -> s{to} [label=\"{}\"];", output.unwrap_or_default()),
-        (_, Some(output)) => format!("s{from} -->|{output}| s{to}"),
-        (_, None) => format!("s{from} --> s{to}"),
-    }));
-    let body = lines.join("\n  ");
-    if format == Format::Dot {
-        format!("digraph {{\n  node [shape=box];\n  {body}\n}}\n")
-    } else {
-        format!("flowchart TD\n  {body}\n")
-    }
+    language.draw(&boxes, arrows)
 }

@@ -73,6 +73,10 @@ impl Observer for Display {
         }
     }
 
+    fn note(&mut self, note: &str) {
+        self.tell(note);
+    }
+
     fn damaged(&mut self, task: &str, damage: &str) {
         self.tell(&format!(
             "warning: {task}: its cached result is damaged and is computed again: {damage}"

@@ -1,6 +1,7 @@
 use super::output;
 use super::study::Selection;
 use crate::error::Result;
+use crate::steps::FILE;
 
 #[derive(clap::Args)]
 pub struct Show {
@@ -23,7 +24,13 @@ enum Format {
 
 impl Show {
     pub fn execute(self) -> Result<()> {
-        let table = self.selection.results()?.table(&self.selection.target)?;
+        let results = self.selection.results()?;
+        if results.facts.kind == FILE {
+            return results.each().try_for_each(|result| {
+                output::print(&String::from_utf8_lossy(&result?.1.bytes()?))
+            });
+        }
+        let table = results.table(&self.selection.target)?;
         output::print(&match self.format {
             Format::Table => table.to_aligned(self.rows),
             Format::Csv => table.to_csv()?,

@@ -118,7 +118,7 @@ impl Topic {
         if let Some(step) = self.step {
             let inputs = match step.inputs {
                 Inputs::Named([], []) => "none".into(),
-                Inputs::Any(_) => "any, under names of your choice".into(),
+                Inputs::AnyOrNone(_) | Inputs::Any(_) => "any, under names of your choice".into(),
                 Inputs::Named(required, optional) => {
                     let kinds = |kinds: &[crate::engine::Kind]| {
                         kinds.iter().map(|kind| kind.0).collect::<Vec<_>>().join(" or ")

@@ -1,30 +1,47 @@
 //! The arguments that every command on a pipeline takes, and the results they lead to.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::output;
-use crate::engine::{self, Facts, Labels, Plan, Prospect};
+use petgraph::graph::NodeIndex;
+use serde::{Deserialize, Serialize};
+
+use super::{entries, output};
+use crate::engine::{self, Facts, Finished, Labels, Plan, Prospect};
 use crate::error::{Error, Result};
 use crate::nn::runtime::{Device, Settings};
 use crate::pipeline::Pipeline;
+use crate::provenance::{Lineage, TaskEntry};
 use crate::report::SIMULATED;
 use crate::store::{Handle, Store, TaskRecord};
 use crate::table::Table;
 
-#[derive(clap::Args)]
-pub struct StudyArguments {
-    /// The pipeline file
-    file: PathBuf,
-    /// Override a param; may be repeated
-    #[arg(long = "set", value_name = "NAME=VALUE")]
-    settings: Vec<String>,
+#[derive(clap::Args, Clone, Serialize, Deserialize)]
+pub struct Cache {
     /// The cache folder
     #[arg(long, value_name = "DIR", env = "GRAUNT_CACHE", default_value = "cache")]
     cache: PathBuf,
-    /// Where networks predict; they always train on the processor
-    #[arg(long, value_enum, default_value_t)]
+}
+
+#[derive(clap::Args, Clone, Serialize, Deserialize)]
+pub struct Context {
+    /// Override a param; may be repeated
+    #[arg(long = "set", value_name = "NAME=VALUE")]
+    pub settings: Vec<String>,
+    #[command(flatten)]
+    pub cache: Cache,
+    /// Where networks predict: cpu, cuda or cuda:N. They always train on the processor
+    #[arg(long, default_value = "cpu")]
     pub device: Device,
+}
+
+#[derive(clap::Args, Clone, Serialize, Deserialize)]
+pub struct StudyArguments {
+    /// The pipeline file
+    pub file: PathBuf,
+    #[command(flatten)]
+    pub context: Context,
 }
 
 pub struct Study {
@@ -36,36 +53,56 @@ pub struct Study {
 #[derive(clap::Args)]
 pub struct Selection {
     #[command(flatten)]
-    study: StudyArguments,
+    pub study: StudyArguments,
     /// A step, and one of its outputs if not the first
     #[arg(value_name = "STEP[.OUTPUT]")]
     pub target: String,
     /// Keep one label of an axis; may be repeated
     #[arg(long = "where", value_name = "AXIS=LABEL")]
-    filters: Vec<String>,
+    pub filters: Vec<String>,
 }
 
 /// One output of a step, at each point of its axes.
 pub struct Results {
     store: Store,
-    output: &'static str,
+    pub output: &'static str,
     pub facts: Facts,
     records: Vec<(Labels, Arc<TaskRecord>)>,
+    plan: Arc<Plan>,
+    pipeline: String,
+    nodes: Vec<NodeIndex>,
+    prospects: HashMap<NodeIndex, Prospect>,
+}
+
+impl Cache {
+    pub fn store(&self) -> Store {
+        Store::at(&self.cache)
+    }
+
+    /// For the commands that would find nothing wrong in a mistyped folder.
+    pub fn existing(&self) -> Result<Store> {
+        if self.cache.is_dir() {
+            return Ok(self.store());
+        }
+        Err(error!("there is no cache at {}", self.cache.display())
+            .hint("name it with --cache or GRAUNT_CACHE")
+            .usage())
+    }
 }
 
 impl StudyArguments {
     /// Only `run` may fetch the runtime.
     pub fn open(&self, may_download: bool) -> Result<Study> {
-        Settings { device: self.device, offline: !may_download }.apply();
-        let pipeline = Pipeline::load(&self.file, &self.settings).map_err(Error::usage)?;
+        Settings { device: self.context.device, offline: !may_download }.apply();
+        let pipeline = Pipeline::load(&self.file, &self.context.settings).map_err(Error::usage)?;
         let plan = Plan::new(&pipeline, crate::steps::ALL).map_err(Error::usage)?;
-        Ok(Study { pipeline, plan: Arc::new(plan), store: Store::at(&self.cache) })
+        Ok(Study { pipeline, plan: Arc::new(plan), store: self.context.cache.store() })
     }
 }
 
 impl Selection {
-    pub fn results(&self) -> Result<Results> {
-        let Study { plan, store, .. } = self.study.open(false)?;
+    /// The nodes that it names, and their output.
+    pub fn nodes(&self, plan: &Plan) -> Result<(Vec<NodeIndex>, &'static str, Facts)> {
         let (step, output) = self
             .target
             .split_once('.')
@@ -88,40 +125,70 @@ impl Selection {
         let (output, facts) =
             plan.node(having.unwrap_or(nodes[0])).output(output).map_err(Error::usage)?;
         nodes.retain(|&node| plan.node(node).outputs.contains_key(output));
+        Ok((nodes, output, facts.clone()))
+    }
 
+    pub fn results(&self) -> Result<Results> {
+        let Study { plan, store, pipeline } = self.study.open(false)?;
+        let (nodes, output, facts) = self.nodes(&plan)?;
         let prospects = engine::survey(&plan, &plan.with_inputs(&nodes), &store);
-        let record = |&node| {
-            let mut cause = node;
-            loop {
-                let missing = || {
-                    error!("{} has no result in the cache", plan.node(cause).name())
-                        .hint("`graunt run` it first, with the same --set, --cache and --device")
-                };
-                match &prospects[&cause] {
-                    Prospect::Cached(record) => {
-                        return Ok((plan.node(node).labels(), record.clone()));
-                    }
-                    Prospect::Waits(producer) => cause = *producer,
-                    Prospect::Missing { damage: Some(damage), .. } => {
-                        return Err(missing().within(damage));
-                    }
-                    Prospect::Missing { .. } => return Err(missing()),
-                    Prospect::Unknown(error) => {
-                        return Err(error.clone().within(plan.node(cause).name()));
-                    }
-                }
-            }
-        };
+        let record =
+            |&node| Ok((plan.node(node).labels(), cached(&plan, &prospects, node)?.record.clone()));
+        let records = nodes.iter().map(record).collect::<Result<_>>()?;
         Ok(Results {
-            records: nodes.iter().map(record).collect::<Result<_>>()?,
+            records,
             store,
             output,
-            facts: facts.clone(),
+            facts,
+            plan,
+            pipeline: pipeline.name,
+            nodes,
+            prospects,
         })
     }
 }
 
+/// A node's result, or an error that names the first task upstream without one.
+pub fn cached<'a>(
+    plan: &Plan,
+    prospects: &'a HashMap<NodeIndex, Prospect>,
+    mut node: NodeIndex,
+) -> Result<&'a Finished> {
+    loop {
+        let missing = || {
+            error!("{} has no result in the cache", plan.node(node).name())
+                .hint("`graunt run` it first, with the same --set, --cache and --device")
+        };
+        match &prospects[&node] {
+            Prospect::Cached(finished) => return Ok(finished),
+            Prospect::Waits(producer) => node = *producer,
+            Prospect::Missing { damage: Some(damage), .. } => return Err(missing().within(damage)),
+            Prospect::Missing { .. } => return Err(missing()),
+            Prospect::Unknown(error) => return Err(error.clone().within(plan.node(node).name())),
+        }
+    }
+}
+
 impl Results {
+    /// Of the result at this position, or of all.
+    pub fn lineage(&self, position: Option<usize>) -> Result<Lineage> {
+        let nodes = position.map_or(&self.nodes[..], |position| &self.nodes[position..=position]);
+        let entry = |node| {
+            Ok(entries::of_cached(&self.plan, node, cached(&self.plan, &self.prospects, node)?))
+        };
+        let tasks = self
+            .plan
+            .with_inputs(nodes)
+            .into_iter()
+            .map(entry)
+            .collect::<Result<Vec<TaskEntry>>>()?;
+        Ok(Lineage::of(
+            &self.pipeline,
+            &tasks,
+            nodes.iter().map(|&node| self.plan.node(node).name()).collect(),
+        ))
+    }
+
     pub fn each(&self) -> impl Iterator<Item = Result<(&Labels, Handle<'_>)>> {
         self.records
             .iter()

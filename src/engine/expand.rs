@@ -7,6 +7,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 
 use super::plan::{Edge, Plan, PlanNode, Point, bracketed, labels};
+use super::resources::{RESOURCES, Resources};
 use super::{Facts, Gathers, Input, Inputs, Kind, Step, StepType, Variants};
 use crate::error::{Blame, Error, Result};
 use crate::pipeline::{AxisValue, InputRef, Node, Pipeline, StepSpec};
@@ -118,7 +119,9 @@ impl Expansion<'_> {
             Inputs::Any(_) if given.is_empty() => {
                 Err(error!("`{uses}` needs `inputs`").at(&self.spec.place))
             }
-            Inputs::Any(kinds) => Ok(given.iter().map(|input| (input, kinds)).collect()),
+            Inputs::Any(kinds) | Inputs::AnyOrNone(kinds) => {
+                Ok(given.iter().map(|input| (input, kinds)).collect())
+            }
             Inputs::Named(required, optional) => {
                 let wanted = || required.iter().chain(optional);
                 if let Some(stray) =
@@ -153,11 +156,8 @@ impl Expansion<'_> {
             point.extend_from_slice(&self.plan.node(self.plan.steps[&input.step][0]).point);
         }
         let options = self.options(&point)?;
-        let step =
-            match (self.step_type.build)(&options).map_err(|error| self.locate(error, &options))? {
-                Variants::One(step) => step,
-                Variants::Along(_, steps) => steps[0].1.clone(),
-            };
+        let (variants, _) = self.build(&options).map_err(|error| self.locate(error, &options))?;
+        let step = variants.first();
         let upstream = inputs
             .first()
             .map_or(&[][..], |(main, _)| &self.plan.node(self.plan.steps[&main.step][0]).point);
@@ -221,8 +221,18 @@ impl Expansion<'_> {
         self.spec.options(&own.map(|value| &**value).collect::<Vec<_>>(), &variables)
     }
 
+    /// `resources` is the engine's option, which no step sees and so no key holds.
+    fn build(&self, options: &Node) -> Result<(Variants, Option<Arc<Resources>>)> {
+        let Some(resources) = options.get(RESOURCES) else {
+            return Ok(((self.step_type.build)(options)?, None));
+        };
+        let resources = Resources::read(resources)?;
+        Ok(((self.step_type.build)(&options.without(RESOURCES)?)?, Some(resources.into())))
+    }
+
     fn add_nodes(&self, row: Row, options: &Node, nodes: &mut Vec<PlanNode>) -> Result<()> {
-        let variants = match (self.step_type.build)(options)? {
+        let (variants, resources) = self.build(options)?;
+        let variants = match variants {
             Variants::One(step) => vec![(row, step)],
             Variants::Along(axis, steps) => {
                 ensure!(
@@ -243,16 +253,22 @@ impl Expansion<'_> {
             ensure!(number < MOST_NODES, "the pipeline expands to more than {MOST_NODES} tasks");
             let inputs: Vec<&Facts> =
                 edges.iter().map(|edge| &self.plan.node(edge.from).outputs[edge.output]).collect();
-            let inherited = self
-                .step_type
-                .outputs
-                .iter()
-                .map(|output| (output.0, Facts::inherited(output.1, number, &inputs)));
-            let mut outputs = inherited.collect();
+            let mut outputs = self.step_type.inherited(number, &inputs);
+            step.check_ports(&edges.iter().map(|edge| &*edge.port).collect::<Vec<_>>())?;
             let name = || format!("{}{}", self.name, bracketed(&labels(&point)));
             step.check(&inputs, &mut outputs).map_err(|error| error.within(name()))?;
-            let (step_name, step_type) = (self.name.clone(), self.step_type);
-            nodes.push(PlanNode { step_name, step_type, step, outputs, point, inputs: edges });
+            let (step_name, step_type, resources) =
+                (self.name.clone(), self.step_type, resources.clone());
+            outputs.shrink_to_fit();
+            nodes.push(PlanNode {
+                step_name,
+                step_type,
+                step,
+                outputs,
+                resources,
+                point,
+                inputs: edges,
+            });
         }
         Ok(())
     }

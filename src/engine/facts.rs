@@ -48,6 +48,11 @@ impl Extent {
 }
 
 impl Facts {
+    /// Of something that descends from nothing.
+    pub fn of_kind(kind: Kind) -> Facts {
+        Facts::inherited(kind, 0, &[])
+    }
+
     /// What an output of task number `task` inherits: its extent from the main input, and the
     /// taints of all inputs.
     pub(super) fn inherited(kind: Kind, task: usize, inputs: &[&Facts]) -> Facts {

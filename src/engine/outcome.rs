@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use petgraph::graph::NodeIndex;
 
+use super::Source;
 use crate::error::Error;
 use crate::store::{Digest, TaskRecord};
 
@@ -17,6 +18,8 @@ pub enum Status {
 
 pub struct TaskOutcome {
     pub name: String,
+    /// Absent for a part.
+    pub node: Option<NodeIndex>,
     pub status: Status,
     pub key: Option<Digest>,
     /// What it took when it ran, which for a cached task was in an earlier run.
@@ -25,11 +28,20 @@ pub struct TaskOutcome {
     pub error: Option<Error>,
 }
 
+/// A node's result, and the files it came from.
+#[derive(Clone)]
+pub struct Finished {
+    pub record: Arc<TaskRecord>,
+    pub sources: Vec<Source>,
+}
+
 #[derive(Default)]
 pub struct Outcome {
     /// In the order they ended. Tasks that never started are not here.
     pub tasks: Vec<TaskOutcome>,
     pub records: HashMap<NodeIndex, Arc<TaskRecord>>,
+    /// Of the nodes that read files.
+    pub sources: HashMap<NodeIndex, Vec<Source>>,
     /// Steps and known parts, started or not.
     pub total: usize,
     pub interrupted: bool,
@@ -51,6 +63,14 @@ pub trait Observer {
     fn finished(&mut self, task: &TaskOutcome, progress: &Progress);
     /// A cached result failed its check and is made again.
     fn damaged(&mut self, task: &str, damage: &str);
+    /// News of the cluster, or of a wait for another process.
+    fn note(&mut self, note: &str);
+}
+
+impl Finished {
+    pub(super) fn new(record: TaskRecord, sources: Vec<Source>) -> Self {
+        Finished { record: Arc::new(record), sources }
+    }
 }
 
 impl TaskOutcome {
@@ -58,6 +78,7 @@ impl TaskOutcome {
         let (key, warnings) = (Some(record.recipe.key()), record.warnings.clone());
         TaskOutcome {
             name: String::new(),
+            node: None,
             status,
             key,
             seconds: record.seconds,
@@ -70,6 +91,7 @@ impl TaskOutcome {
         let (name, warnings) = Default::default();
         TaskOutcome {
             name,
+            node: None,
             status: Status::Failed,
             key: None,
             seconds: 0.0,

@@ -8,6 +8,7 @@ use petgraph::algo::tarjan_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{Dfs, DfsPostOrder, Reversed};
 
+use super::resources::Resources;
 use super::{Facts, Labels, Step, StepType, expand};
 use crate::error::Result;
 use crate::pipeline::{AxisValue, Pipeline};
@@ -19,7 +20,7 @@ pub struct Plan {
     /// Edges run from producer to consumer, and a node comes after all its inputs.
     pub(super) graph: DiGraph<PlanNode, ()>,
     pub(super) steps: IndexMap<String, Vec<NodeIndex>>,
-    pub(super) name: String,
+    pub(super) name: Arc<str>,
     pub(super) seed: u64,
 }
 
@@ -28,12 +29,13 @@ pub struct PlanNode {
     pub step_type: &'static StepType,
     pub step: Arc<dyn Step>,
     pub outputs: IndexMap<&'static str, Facts>,
+    pub inputs: Vec<Edge>,
+    pub(super) resources: Option<Arc<Resources>>,
     pub(super) point: Point,
-    pub(super) inputs: Vec<Edge>,
 }
 
 #[derive(Clone)]
-pub(super) struct Edge {
+pub struct Edge {
     pub port: Arc<str>,
     pub from: NodeIndex,
     pub output: &'static str,
@@ -51,6 +53,13 @@ pub(super) fn bracketed(labels: &Labels) -> String {
     if pairs.is_empty() { String::new() } else { format!("[{}]", pairs.join(", ")) }
 }
 
+impl Edge {
+    /// As the consumer's recipe names it, after the word `input`.
+    pub fn name(&self) -> String {
+        format!("{}{}", self.port, bracketed(&self.gathered))
+    }
+}
+
 impl PlanNode {
     pub fn labels(&self) -> Labels {
         labels(&self.point)
@@ -58,6 +67,11 @@ impl PlanNode {
 
     pub fn name(&self) -> String {
         format!("{}{}", self.step_name, bracketed(&self.labels()))
+    }
+
+    /// Not worth handing to another machine.
+    pub(super) fn is_quick(&self) -> bool {
+        self.resources.is_none() && self.step.cost() <= 0.05
     }
 
     /// The output of this name, or the first.
@@ -83,7 +97,7 @@ impl Plan {
         let mut plan = Plan {
             graph: DiGraph::new(),
             steps: IndexMap::new(),
-            name: pipeline.name.clone(),
+            name: pipeline.name.as_str().into(),
             seed: pipeline.seed,
         };
         for name in inputs_first(pipeline)? {

@@ -1,35 +1,41 @@
-//! Runs a plan on a fixed number of threads, longest remaining chain first.
+//! Runs a plan on a fixed number of threads or on a cluster, longest remaining chain first.
 //!
 //! The calling thread decides and the pool works. A node goes through up to three kinds of job:
 //!
 //! 1. *resolve*, once its inputs are done: make its key, ask the cache, and on a miss divide it;
-//! 2. each of its *parts*, looked up or run;
+//! 2. each of its *parts*, looked up or run, in as many rounds as the step asks for;
 //! 3. the step itself, which joins the parts.
 //!
 //! No job starts threads of its own, so `jobs` is the whole load. Jobs with one key run once.
 
-use std::collections::{BTreeMap, HashMap};
-use std::sync::Arc;
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{self, Sender};
-use std::time::Duration;
+use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant};
 
 use petgraph::graph::NodeIndex;
 
+use super::job::{Job, Report, Resolution, Work, Worked};
 use super::outcome::{Observer, Outcome, Progress, Status, TaskOutcome};
-use super::task::contained;
-use super::{Part, Plan, Task};
+use super::slurm::{Order, Request};
+use super::{Part, Plan, Shard, Slurm, Task};
 use crate::error::{Attempt, Result};
-use crate::store::{Digest, Lookup, Recipe, Store, TaskRecord};
+use crate::store::{Digest, Recipe, Store, TaskRecord};
 
-/// How often the calling thread looks for an interrupt.
-const PULSE: Duration = Duration::from_millis(100);
+/// How often the calling thread looks for an interrupt, at the cluster, and at work that others hold.
+const PULSE: Duration = Duration::from_millis(50);
+const MOST_RESOLVED_TOGETHER: usize = 64;
 
 pub struct Settings<'a> {
     pub jobs: usize,
     pub keep_going: bool,
     /// When set, the run returns at once. Unfinished work is abandoned, which the store allows.
     pub interrupt: &'a AtomicBool,
+    pub shard: Option<Shard>,
+    pub cluster: Option<Slurm>,
+    /// Results that consumers get in place of whatever these nodes make now.
+    pub given: HashMap<NodeIndex, Arc<TaskRecord>>,
 }
 
 /// A node, or one of its parts.
@@ -39,28 +45,12 @@ struct Slot {
     part: Option<usize>,
 }
 
-enum Resolution {
-    Cached(TaskRecord),
-    Divided { task: Task, recipe: Recipe, parts: Vec<Part>, damage: Option<String> },
-}
-
-struct Worked {
-    record: TaskRecord,
-    status: Status,
-    damage: Option<String>,
-}
-
-enum Report {
-    Resolved(NodeIndex, Result<Resolution>),
-    Worked(Digest, Result<Worked>),
-}
-
-type Job = Box<dyn FnOnce() -> Report + Send>;
-
 /// A node whose parts are under way.
 struct Divided {
-    task: Task,
+    /// Absent while a job has it.
+    task: Option<Box<Task>>,
     recipe: Recipe,
+    /// Those of this round.
     parts: Vec<(String, Option<Arc<TaskRecord>>)>,
     unfinished: usize,
 }
@@ -69,61 +59,68 @@ struct Divided {
 struct Claim {
     slots: Vec<Slot>,
     cost: f64,
+    /// For the cluster, if it is to go there.
+    order: Option<Order>,
+    has_waited: bool,
 }
 
 struct Scheduler<'a> {
     plan: Arc<Plan>,
-    store: Store,
+    settings: Settings<'a>,
     observer: &'a mut dyn Observer,
     /// For each wanted node, how many of its inputs are unfinished.
     unmet: HashMap<NodeIndex, usize>,
     /// The cost of the longest chain of steps after each node.
     downstream: Vec<f64>,
+    /// Left to other shards.
+    foreign: HashSet<NodeIndex>,
+    unresolved: VecDeque<NodeIndex>,
     divided: HashMap<NodeIndex, Divided>,
     claims: HashMap<Digest, Claim>,
-    /// Ordered by priority, then by arrival; the last runs next.
-    queue: BTreeMap<(u64, std::cmp::Reverse<usize>), Job>,
+    /// Ordered by priority, then by arrival; the last runs next. Each has the processors it takes.
+    queue: BTreeMap<(u64, Reverse<usize>), (usize, Job)>,
+    /// Work that another process held when it was last tried.
+    taken: Vec<(Digest, Work)>,
     arrivals: usize,
     progress: Progress,
     outcome: Outcome,
 }
 
-/// `nodes` must include their own inputs, inputs first.
-pub fn run(
+/// `nodes` must include those of their inputs that are not `given`, inputs first.
+pub fn run<'a>(
     plan: &Arc<Plan>,
     nodes: &[NodeIndex],
     store: &Store,
-    settings: &Settings,
-    observer: &mut dyn Observer,
+    settings: Settings<'a>,
+    observer: &'a mut dyn Observer,
 ) -> Result<Outcome> {
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(settings.jobs)
         .build()
         .or_fail("cannot start threads")?;
     let (sender, reports) = mpsc::channel();
-    let mut scheduler = Scheduler::new(plan, nodes, store, observer);
-    let mut busy = 0;
+    let mut scheduler = Scheduler::new(plan, nodes, settings, observer);
+    let (mut busy, mut last_pulse) = (0, Instant::now());
     loop {
-        while busy < settings.jobs
-            && (settings.keep_going || scheduler.outcome.count(Status::Failed) == 0)
-        {
-            let Some((_, job)) = scheduler.queue.pop_last() else { break };
-            let sender: Sender<Report> = sender.clone();
+        while let Some((cpus, job)) = scheduler.next_job(busy) {
+            let (sender, plan, store) = (sender.clone(), plan.clone(), store.clone());
             // Nobody listens after an interrupt.
-            pool.spawn(move || drop(sender.send(job())));
-            busy += 1;
+            pool.spawn(move || drop(sender.send((cpus, job.run(&plan, &store)))));
+            busy += cpus;
         }
-        scheduler.outcome.interrupted = busy > 0 && settings.interrupt.load(Ordering::Relaxed);
-        if busy == 0 || scheduler.outcome.interrupted {
-            scheduler.outcome.total = scheduler.progress.total;
-            return Ok(scheduler.outcome);
+        let is_over = busy == 0 && !scheduler.waits_for_others();
+        scheduler.outcome.interrupted = scheduler.settings.interrupt.load(Ordering::Relaxed)
+            && (!is_over || scheduler.outcome.count(Status::Failed) > 0);
+        if is_over || scheduler.outcome.interrupted {
+            return Ok(scheduler.end());
         }
-        if let Ok(report) = reports.recv_timeout(PULSE) {
-            busy -= 1;
-            match report {
-                Report::Resolved(node, resolution) => scheduler.resolved(node, resolution),
-                Report::Worked(key, worked) => scheduler.worked(key, worked),
-            }
+        if let Ok((cpus, report)) = reports.recv_timeout(PULSE) {
+            busy -= cpus;
+            scheduler.take(report);
+        }
+        if last_pulse.elapsed() >= PULSE {
+            scheduler.pulse(busy == 0);
+            last_pulse = Instant::now();
         }
     }
 }
@@ -132,7 +129,7 @@ impl<'a> Scheduler<'a> {
     fn new(
         plan: &Arc<Plan>,
         nodes: &[NodeIndex],
-        store: &Store,
+        settings: Settings<'a>,
         observer: &'a mut dyn Observer,
     ) -> Self {
         let cost = |node: NodeIndex| plan.node(node).step.cost();
@@ -141,51 +138,108 @@ impl<'a> Scheduler<'a> {
             let chains = plan.consumers(node).map(|next| cost(next) + downstream[next.index()]);
             downstream[node.index()] = chains.fold(0.0, f64::max);
         }
-        let mut scheduler = Scheduler {
+        let unmet = |node: NodeIndex| {
+            let edges = plan.node(node).inputs.iter();
+            edges.filter(|edge| !settings.given.contains_key(&edge.from)).count()
+        };
+        Scheduler {
             plan: plan.clone(),
-            store: store.clone(),
             observer,
-            unmet: nodes.iter().map(|&node| (node, plan.node(node).inputs.len())).collect(),
+            unmet: nodes.iter().map(|&node| (node, unmet(node))).collect(),
             downstream,
+            foreign: settings.shard.map_or(HashSet::new(), |shard| shard.foreign(plan)),
+            unresolved: nodes.iter().copied().filter(|&node| unmet(node) == 0).collect(),
             divided: HashMap::new(),
             claims: HashMap::new(),
             queue: BTreeMap::new(),
+            taken: Vec::new(),
             arrivals: 0,
             progress: Progress::new(nodes.len(), nodes.iter().map(|&node| cost(node)).sum()),
             outcome: Outcome::default(),
-        };
-        for &node in nodes.iter().filter(|&&node| plan.node(node).inputs.is_empty()) {
-            scheduler.queue_resolve(node);
+            settings,
         }
-        scheduler
     }
 
-    fn enqueue(&mut self, priority: f64, job: impl FnOnce() -> Report + Send + 'static) {
-        self.arrivals += 1;
-        // Positive floats are ordered as their bits are.
-        self.queue.insert((priority.to_bits(), std::cmp::Reverse(self.arrivals)), Box::new(job));
+    fn has_stopped(&self) -> bool {
+        !self.settings.keep_going && self.outcome.count(Status::Failed) > 0
+    }
+
+    fn waits_for_others(&self) -> bool {
+        let on_cluster = self.settings.cluster.as_ref().is_some_and(Slurm::has_work);
+        !self.has_stopped() && (on_cluster || !self.taken.is_empty())
+    }
+
+    fn end(mut self) -> Outcome {
+        if let Some(cluster) = self.settings.cluster.take() {
+            cluster.close(self.observer);
+        }
+        self.outcome.total = self.progress.total;
+        self.outcome
+    }
+
+    fn producers(&self, node: NodeIndex) -> impl Iterator<Item = &Arc<TaskRecord>> {
+        self.plan.node(node).inputs.iter().map(|edge| {
+            self.settings.given.get(&edge.from).unwrap_or_else(|| &self.outcome.records[&edge.from])
+        })
     }
 
     /// Resolving is quick and reveals the long tasks, so it goes before all other work.
-    fn queue_resolve(&mut self, node: NodeIndex) {
-        let (plan, store) = (self.plan.clone(), self.store.clone());
-        let inputs = plan
-            .node(node)
-            .inputs
-            .iter()
-            .map(|edge| self.outcome.records[&edge.from].clone())
-            .collect();
-        let resolve = move || {
-            let task = Task::new(plan, node, store.clone(), inputs)?;
-            let recipe = task.recipe()?;
-            let damage = match store.lookup(recipe.key()) {
-                Lookup::Found(record) => return Ok(Resolution::Cached(record)),
-                Lookup::Absent => None,
-                Lookup::Damaged(damage) => Some(damage),
-            };
-            Ok(Resolution::Divided { parts: task.divide()?, task, recipe, damage })
-        };
-        self.enqueue(f64::INFINITY, move || Report::Resolved(node, contained(resolve)));
+    fn next_job(&mut self, busy: usize) -> Option<(usize, Job)> {
+        let free = self.settings.jobs - busy;
+        if free == 0 || self.has_stopped() {
+            return None;
+        }
+        if !self.unresolved.is_empty() {
+            let share = self.unresolved.len().div_ceil(2 * self.settings.jobs);
+            let nodes: Vec<_> =
+                self.unresolved.drain(..share.min(MOST_RESOLVED_TOGETHER)).collect();
+            let supplied = |node| (node, self.producers(node).cloned().collect());
+            return Some((1, Job::Resolve(nodes.into_iter().map(supplied).collect())));
+        }
+        self.queue.last_entry().filter(|next| next.get().0 <= free).map(|next| next.remove())
+    }
+
+    fn enqueue(&mut self, priority: f64, cpus: usize, job: Job) {
+        self.arrivals += 1;
+        // Positive floats are ordered as their bits are.
+        self.queue.insert((priority.to_bits(), Reverse(self.arrivals)), (cpus, job));
+    }
+
+    fn enqueue_work(&mut self, key: Digest, work: Option<Work>) {
+        let Claim { slots, cost, .. } = &self.claims[&key];
+        let resources = self.plan.node(slots[0].node).resources.as_ref().filter(|_| work.is_some());
+        let cpus = resources.map_or(1, |resources| resources.cpus().min(self.settings.jobs));
+        self.enqueue(cost + self.downstream[slots[0].node.index()], cpus, Job::Work(key, work));
+    }
+
+    /// `is_idle` says that no local job could add to what is about to be submitted.
+    fn pulse(&mut self, is_idle: bool) {
+        for (key, work) in std::mem::take(&mut self.taken) {
+            self.enqueue_work(key, Some(work));
+        }
+        let is_idle = is_idle && self.queue.is_empty() && self.unresolved.is_empty();
+        let Some(cluster) = &mut self.settings.cluster else { return };
+        for (key, ending) in cluster.poll(is_idle, self.observer) {
+            self.worked(key, ending);
+        }
+    }
+
+    fn take(&mut self, report: Report) {
+        match report {
+            Report::Resolved(nodes) => {
+                for (node, sources, resolution) in nodes {
+                    if !sources.is_empty() {
+                        self.outcome.sources.insert(node, sources);
+                    }
+                    self.resolved(node, resolution);
+                }
+            }
+            Report::Divided(node, task, Ok(parts)) => self.start_round(node, task, parts),
+            Report::Divided(node, _, Err(error)) => {
+                self.settle(Slot { node, part: None }, TaskOutcome::failed(error), None)
+            }
+            Report::Worked(key, worked) => self.worked(key, worked),
+        }
     }
 
     fn resolved(&mut self, node: NodeIndex, resolution: Result<Resolution>) {
@@ -206,87 +260,135 @@ impl<'a> Scheduler<'a> {
                 if let Some(damage) = damage {
                     self.observer.damaged(&self.name(slot), &damage);
                 }
-                self.progress.total += parts.len();
-                let labels = parts.iter().map(|part| (part.label.clone(), None)).collect();
                 self.divided
-                    .insert(node, Divided { task, recipe, parts: labels, unfinished: parts.len() });
-                for (number, part) in parts.into_iter().enumerate() {
-                    let slot = Slot { node, part: Some(number) };
-                    self.claim(slot, part.recipe.key(), part.cost, |store| part.run(store));
-                }
-                self.join_if_ready(node);
+                    .insert(node, Divided { task: None, recipe, parts: Vec::new(), unfinished: 0 });
+                self.start_round(node, task, parts);
             }
         }
     }
 
-    fn join_if_ready(&mut self, node: NodeIndex) {
-        if self.divided[&node].unfinished > 0 {
-            return;
+    fn start_round(&mut self, node: NodeIndex, task: Box<Task>, parts: Vec<Part>) {
+        self.progress.total += parts.len();
+        let divided = self.divided.get_mut(&node).expect("a divided node");
+        divided.parts = parts.iter().map(|part| (part.label.clone(), None)).collect();
+        (divided.task, divided.unfinished) = (Some(task), parts.len());
+        let step_key = divided.recipe.key();
+        for (number, part) in parts.into_iter().enumerate() {
+            let (slot, key, cost) =
+                (Slot { node, part: Some(number) }, part.recipe.key(), part.cost);
+            let is_own = self.settings.shard.is_none_or(|shard| shard.has(node.index() + number));
+            let order = self.order(slot, [step_key, key], cost, false);
+            let work: Work = Box::new(|store| part.run(store));
+            self.claim(slot, key, cost, order, is_own.then_some(work));
         }
-        let Divided { mut task, recipe, parts, .. } =
-            self.divided.remove(&node).expect("a divided node");
-        // The parts have done the bulk of the work.
-        let share = if parts.is_empty() { 1.0 } else { 0.02 };
-        task.parts =
-            parts.into_iter().filter_map(|(label, record)| Some((label, record?))).collect();
-        let cost = share * self.plan.node(node).step.cost();
-        self.claim(Slot { node, part: None }, recipe.key(), cost, |_| task.run(recipe));
+        self.end_round_if_done(node);
     }
 
-    /// Queues the work for a key, unless another slot already has.
+    fn end_round_if_done(&mut self, node: NodeIndex) {
+        let divided = self.divided.get_mut(&node).expect("a divided node");
+        let Some(mut task) = divided.task.take_if(|_| divided.unfinished == 0) else { return };
+        task.parts
+            .extend(divided.parts.drain(..).filter_map(|(label, record)| Some((label, record?))));
+        if task.may_divide() {
+            return self.enqueue(f64::INFINITY, 1, Job::Divide(node, task));
+        }
+        let recipe = self.divided.remove(&node).expect("a divided node").recipe;
+        // The parts have done the bulk of the work.
+        let is_whole = task.parts.is_empty();
+        let cost = if is_whole { 1.0 } else { 0.02 } * self.plan.node(node).step.cost();
+        let (slot, key) = (Slot { node, part: None }, recipe.key());
+        let order = self.order(slot, [key, key], cost, self.plan.node(node).is_quick());
+        let is_own = !(is_whole && self.foreign.contains(&node));
+        let work: Work = Box::new(|_| task.run(recipe));
+        self.claim(slot, key, cost, order, is_own.then_some(work));
+    }
+
+    fn order(
+        &self,
+        slot: Slot,
+        [step, key]: [Digest; 2],
+        cost: f64,
+        is_quick: bool,
+    ) -> Option<Order> {
+        self.settings.cluster.as_ref().filter(|cluster| !is_quick || cluster.takes_everything())?;
+        let node = self.plan.node(slot.node);
+        Some(Order {
+            request: Request { node: slot.node.index(), step, key },
+            inputs: self.producers(slot.node).map(|record| record.recipe.key()).collect(),
+            step_name: node.step_name.clone(),
+            resources: node.resources.clone().unwrap_or_default(),
+            cost,
+        })
+    }
+
+    /// Queues the work for a key, unless another slot already has. With no work it is only looked up.
     fn claim(
         &mut self,
         slot: Slot,
         key: Digest,
         cost: f64,
-        work: impl FnOnce(&Store) -> Result<TaskRecord> + Send + 'static,
+        order: Option<Order>,
+        work: Option<Work>,
     ) {
-        let claim = self.claims.entry(key).or_insert(Claim { slots: Vec::new(), cost });
-        claim.slots.push(slot);
-        if claim.slots.len() > 1 {
-            return;
-        }
-        self.progress.revise(cost);
-        let store = self.store.clone();
-        let look_or_work = move || {
-            // Another process may have made it while it stood in the queue.
-            let damage = match store.lookup(key) {
-                Lookup::Found(record) => {
-                    return Ok(Worked { record, status: Status::Cached, damage: None });
-                }
-                Lookup::Absent => None,
-                Lookup::Damaged(damage) => Some(damage),
-            };
-            Ok(Worked { record: work(&store)?, status: Status::Ran, damage })
-        };
-        self.enqueue(cost + self.downstream[slot.node.index()], move || {
-            Report::Worked(key, contained(look_or_work))
+        let order = order.filter(|_| work.is_some());
+        let work = work.filter(|_| order.is_none());
+        let claim = self.claims.entry(key).or_insert(Claim {
+            slots: Vec::new(),
+            cost,
+            order,
+            has_waited: false,
         });
+        claim.slots.push(slot);
+        if claim.slots.len() == 1 {
+            self.progress.revise(cost);
+            self.enqueue_work(key, work);
+        }
     }
 
     fn worked(&mut self, key: Digest, worked: Result<Worked>) {
-        let Claim { slots, cost } = self.claims.remove(&key).expect("work is claimed first");
-        self.progress.revise(-cost);
-        let Worked { record, mut status, damage } = match worked {
-            Ok(worked) => worked,
-            Err(error) => {
-                return slots
-                    .into_iter()
-                    .for_each(|slot| self.settle(slot, TaskOutcome::failed(error.clone()), None));
-            }
+        let claim = self.claims.get_mut(&key).expect("work is claimed first");
+        let (first, order) = (claim.slots[0], claim.order.take());
+        // A step's own damage was reported when it was resolved.
+        if let Ok(
+            Worked::Done { damage: Some(damage), .. } | Worked::Absent { damage: Some(damage) },
+        ) = &worked
+            && first.part.is_some()
+        {
+            self.observer.damaged(&self.name(first), damage);
+        }
+        let ending = match (worked, order.zip(self.settings.cluster.as_mut())) {
+            (Ok(Worked::Absent { .. }), Some((order, cluster))) => return cluster.add(order),
+            (Ok(Worked::Taken(work)), _) => return self.wait_for(key, work),
+            (Ok(Worked::Absent { .. }), None) => None,
+            (Ok(Worked::Done { record, status, .. }), _) => Some(Ok((Arc::new(record), status))),
+            (Err(error), _) => Some(Err(error)),
         };
-        if status == Status::Ran {
+        let Claim { slots, cost, .. } = self.claims.remove(&key).expect("work is claimed first");
+        self.progress.revise(-cost);
+        if let Some(Ok((record, Status::Ran))) = &ending {
             self.progress.calibrate(cost, record.seconds);
         }
-        // A step's own damage was reported when it was resolved.
-        if let Some(damage) = damage.filter(|_| slots[0].part.is_some()) {
-            self.observer.damaged(&self.name(slots[0]), &damage);
+        for (position, slot) in slots.into_iter().enumerate() {
+            match ending.clone() {
+                Some(Ok((record, status))) => {
+                    let status = if position == 0 { status } else { Status::Cached };
+                    self.settle(slot, TaskOutcome::new(status, &record), Some(record));
+                }
+                Some(Err(error)) => self.settle(slot, TaskOutcome::failed(error), None),
+                // It is another shard's.
+                None => {}
+            }
         }
-        let record = Arc::new(record);
-        for slot in slots {
-            self.settle(slot, TaskOutcome::new(status, &record), Some(record.clone()));
-            status = Status::Cached;
+    }
+
+    fn wait_for(&mut self, key: Digest, work: Work) {
+        let claim = self.claims.get_mut(&key).expect("work is claimed first");
+        let slot = claim.slots[0];
+        if !std::mem::replace(&mut claim.has_waited, true) && self.queue.is_empty() {
+            self.observer
+                .note(&format!("{}: waiting for another run, which is at it", self.name(slot)));
         }
+        self.taken.push((key, work));
     }
 
     fn name(&self, slot: Slot) -> String {
@@ -300,9 +402,10 @@ impl<'a> Scheduler<'a> {
     /// Notes how a slot ended, and starts what waited for it.
     fn settle(&mut self, slot: Slot, mut ending: TaskOutcome, record: Option<Arc<TaskRecord>>) {
         ending.name = self.name(slot);
-        if slot.part.is_some() {
+        match slot.part {
             // The step repeats its parts' warnings.
-            ending.warnings.clear();
+            Some(_) => ending.warnings.clear(),
+            None => ending.node = Some(slot.node),
         }
         self.progress.done += 1;
         self.observer.finished(&ending, &self.progress);
@@ -312,17 +415,18 @@ impl<'a> Scheduler<'a> {
             let divided = self.divided.get_mut(&slot.node).expect("a divided node");
             divided.parts[part].1 = Some(record);
             divided.unfinished -= 1;
-            return self.join_if_ready(slot.node);
+            return self.end_round_if_done(slot.node);
         }
         self.outcome.records.insert(slot.node, record);
+        if self.settings.given.contains_key(&slot.node) {
+            return;
+        }
         let mut consumers: Vec<NodeIndex> = self.plan.consumers(slot.node).collect();
         consumers.sort();
         for consumer in consumers {
             if let Some(unmet) = self.unmet.get_mut(&consumer) {
                 *unmet -= 1;
-                if *unmet == 0 {
-                    self.queue_resolve(consumer);
-                }
+                self.unresolved.extend((*unmet == 0).then_some(consumer));
             }
         }
     }

@@ -1,9 +1,10 @@
 //! The JSON Schema of pipeline files, assembled from the steps' option types.
 
 use schemars::generate::SchemaSettings;
-use schemars::{Schema, SchemaGenerator};
+use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde_json::{Value, json};
 
+use super::resources::{RESOURCES, Resources};
 use super::{Inputs, StepType};
 use crate::pipeline::VERSION;
 
@@ -33,6 +34,7 @@ pub fn pipeline_schema(step_types: &[&StepType]) -> Value {
         },
         "definitions": {
             "variable": { "type": "string", "pattern": "\\$" },
+            "resources": as_written(options_schema(Resources::json_schema)),
             "step": {
                 "type": "object",
                 "required": ["uses"],
@@ -53,17 +55,29 @@ pub fn pipeline_schema(step_types: &[&StepType]) -> Value {
 
 fn case(step_type: &StepType) -> Value {
     let inputs = match step_type.inputs {
-        Inputs::Any(_) => json!({}),
+        Inputs::Any(_) | Inputs::AnyOrNone(_) => json!({}),
         Inputs::Named([], []) => json!({ "maxProperties": 0 }),
         Inputs::Named(required, optional) => {
             let names: Vec<&str> = required.iter().chain(optional).map(|port| port.0).collect();
             json!({ "required": names[..required.len()], "propertyNames": { "enum": names } })
         }
     };
+    let mut options = as_written(options_schema(step_type.schema));
+    allow_resources(&mut options);
     json!({
         "if": { "properties": { "uses": { "const": step_type.name } } },
-        "then": { "properties": { "inputs": inputs, "with": as_written(options_schema(step_type.schema)) } },
+        "then": { "properties": { "inputs": inputs, "with": options } },
     })
+}
+
+/// Every step takes `resources` beside its own options.
+fn allow_resources(schema: &mut Value) {
+    if let Some(Value::Object(options)) = schema.get_mut("properties") {
+        options.insert(RESOURCES.into(), json!({ "$ref": "#/definitions/resources" }));
+    }
+    if let Some(Value::Array(choices)) = schema.get_mut("anyOf") {
+        choices.iter_mut().for_each(allow_resources);
+    }
 }
 
 /// Keeps the description outside the alternatives, where editors look for it.

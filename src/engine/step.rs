@@ -35,6 +35,8 @@ pub enum Inputs {
     Named(&'static [Input], &'static [Input]),
     /// One or more, of these kinds, under names that the user chooses.
     Any(&'static [Kind]),
+    /// The same, or none at all.
+    AnyOrNone(&'static [Kind]),
 }
 
 pub struct Input(pub &'static str, pub &'static [Kind]);
@@ -71,6 +73,16 @@ pub trait Step: Send + Sync {
         Ok(Vec::new())
     }
 
+    /// Takes the place of `divide` in a step whose parts depend on the results of earlier ones.
+    fn rounds(self: Arc<Self>) -> Option<Box<dyn Rounds>> {
+        None
+    }
+
+    /// Refuses names that the user gave to inputs.
+    fn check_ports(&self, _ports: &[&str]) -> Result<()> {
+        Ok(())
+    }
+
     /// Refuses inputs that cannot be right, and amends what the outputs have inherited from them.
     /// `inputs` are in the order of the step type's.
     fn check(&self, _inputs: &[&Facts], _outputs: &mut OutputFacts) -> Result<()> {
@@ -80,6 +92,11 @@ pub trait Step: Send + Sync {
     /// The source files that the engine should read and hash for it.
     fn files(&self) -> &[PathBuf] {
         &[]
+    }
+
+    /// Where one of those files came from, as the file or the user says.
+    fn origin(&self, _file: &[u8]) -> Option<String> {
+        None
     }
 
     fn is_random(&self) -> bool {
@@ -99,6 +116,11 @@ pub trait Step: Send + Sync {
     fn cost(&self) -> f64 {
         0.01
     }
+}
+
+pub trait Rounds: Send {
+    /// More parts, or none at the end. `task.parts()` has the results of all that were given before.
+    fn next(&mut self, task: &Task) -> Result<Vec<Part>>;
 }
 
 type Work = Box<dyn FnOnce(&mut Warnings) -> Result<Artifact> + Send>;
@@ -126,14 +148,30 @@ impl Part {
 }
 
 impl Variants {
+    /// The step, or the first along its axis.
+    pub fn first(self) -> Arc<dyn Step> {
+        match self {
+            Variants::One(step) => step,
+            Variants::Along(_, steps) => steps[0].1.clone(),
+        }
+    }
+
     pub fn one(step: impl Step + 'static) -> Result<Variants> {
         Ok(Variants::One(Arc::new(step)))
     }
 }
 
 impl StepType {
+    /// What is known of the outputs of task number `task`, before the step has had its say.
+    pub fn inherited(&self, task: usize, inputs: &[&Facts]) -> OutputFacts {
+        self.outputs
+            .iter()
+            .map(|output| (output.0, Facts::inherited(output.1, task, inputs)))
+            .collect()
+    }
+
     /// The fingerprint that `build.rs` took of the module of the same name, and of all that it uses.
-    pub(super) fn fingerprint(&self) -> &'static str {
+    pub fn fingerprint(&self) -> &'static str {
         const ALL: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/fingerprints.rs"));
         ALL.iter().find(|(module, _)| *module == self.name).expect("a step's module has its name").1
     }

@@ -1,16 +1,15 @@
 //! Asks the cache about every node without running any.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
 use petgraph::graph::NodeIndex;
 
-use super::{Plan, Task};
+use super::{Finished, Plan, Source, Task};
 use crate::error::{Error, Result};
 use crate::store::{Lookup, Recipe, Store, TaskRecord};
 
 pub enum Prospect {
-    Cached(Arc<TaskRecord>),
+    Cached(Finished),
     /// Its key is known, and the cache has nothing whole under it.
     Missing {
         recipe: Recipe,
@@ -25,20 +24,16 @@ pub enum Prospect {
 }
 
 /// `nodes` must include their own inputs, inputs first.
-pub fn survey(
-    plan: &Arc<Plan>,
-    nodes: &[NodeIndex],
-    store: &Store,
-) -> HashMap<NodeIndex, Prospect> {
+pub fn survey(plan: &Plan, nodes: &[NodeIndex], store: &Store) -> HashMap<NodeIndex, Prospect> {
     let mut prospects = HashMap::new();
     for &node in nodes {
         let inputs = plan.node(node).inputs.iter().map(|edge| match &prospects[&edge.from] {
-            Prospect::Cached(record) => Ok(record.clone()),
+            Prospect::Cached(Finished { record, .. }) => Ok(Some(&**record)),
             _ => Err(edge.from),
         });
-        let prospect = match inputs.collect() {
-            Ok(inputs) => Task::new(plan.clone(), node, store.clone(), inputs)
-                .and_then(|task| ask(&task, store))
+        let prospect = match inputs.collect::<Result<Vec<_>, _>>() {
+            Ok(inputs) => Task::new(plan, node, store, inputs)
+                .and_then(|task| ask(task, store))
                 .unwrap_or_else(Prospect::Unknown),
             Err(producer) => Prospect::Waits(producer),
         };
@@ -47,10 +42,12 @@ pub fn survey(
     prospects
 }
 
-fn ask(task: &Task, store: &Store) -> Result<Prospect> {
+fn ask(mut task: Task, store: &Store) -> Result<Prospect> {
     let recipe = task.recipe()?;
     let damage = match store.lookup(recipe.key()) {
-        Lookup::Found(record) => return Ok(Prospect::Cached(Arc::new(record))),
+        Lookup::Found(record) => {
+            return Ok(Prospect::Cached(Finished::new(record, task.sources())));
+        }
         Lookup::Absent => None,
         Lookup::Damaged(damage) => Some(damage),
     };
@@ -58,4 +55,17 @@ fn ask(task: &Task, store: &Store) -> Result<Prospect> {
     let cached =
         parts.iter().filter(|part| matches!(store.lookup(part.recipe.key()), Lookup::Found(_)));
     Ok(Prospect::Missing { recipe, damage, parts: parts.len(), cached_parts: cached.count() })
+}
+
+/// A node's recipe, but for its inputs, and its source files.
+pub fn outline(plan: &Plan, node: NodeIndex, store: &Store) -> Result<(Recipe, Vec<Source>)> {
+    let task = Task::new(plan, node, store, std::iter::repeat(None))?;
+    Ok((task.recipe()?.without_inputs(), task.sources()))
+}
+
+/// Runs a node that has no inputs, for a look at its result. `store` should be a scratch one.
+pub fn preview(plan: &Plan, node: NodeIndex, store: &Store) -> Result<TaskRecord> {
+    let task = Task::new(plan, node, store, [])?;
+    let recipe = task.recipe()?;
+    task.run_whole(recipe)
 }

@@ -1,4 +1,4 @@
-//! One node with its inputs at hand: its key, its parts, and running either.
+//! One step with its inputs at hand: its key, its parts, and running either.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
@@ -6,28 +6,62 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use bytes::Bytes;
+use petgraph::graph::NodeIndex;
 
-use super::plan::{Edge, Plan, PlanNode, bracketed};
-use super::{Facts, Labels, Part};
+use super::plan::{Plan, bracketed};
+use super::{Facts, Labels, Part, Rounds, Step, StepType};
 use crate::error::{Attempt, Result, Warnings};
-use crate::store::{Artifact, Digest, Handle, Recipe, Store, TaskRecord};
+use crate::store::{Artifact, Digest, Handle, Recipe, Store, Stored, TaskRecord};
 use crate::table::Table;
 
 /// A source file as it was when hashed. Steps parse these bytes and never reopen the file, so an
 /// edit during a run cannot slip in under the old key.
+#[derive(Clone)]
 pub struct SourceFile {
     pub path: PathBuf,
     pub bytes: Bytes,
+    pub digest: Digest,
+}
+
+/// What a run's record says of a source file.
+#[derive(Clone)]
+pub struct Source {
+    pub path: PathBuf,
+    pub digest: Digest,
+    pub size: usize,
+    pub origin: Option<String>,
+}
+
+/// What a task shares with the steps that it runs inside itself.
+#[derive(Clone)]
+pub(super) struct Surroundings {
+    pub store: Store,
+    pub seed: u64,
+    pub pipeline: Arc<str>,
+    pub files: Vec<SourceFile>,
+}
+
+#[derive(Clone)]
+pub(super) struct Given {
+    pub port: Arc<str>,
+    pub gathered: Labels,
+    pub facts: Facts,
+    pub value: Stored,
+}
+
+enum Division {
+    NotBegun,
+    InRounds(Box<dyn Rounds>),
+    Complete,
 }
 
 /// What a step sees of the world.
 pub struct Task {
-    plan: Arc<Plan>,
-    node: petgraph::graph::NodeIndex,
-    store: Store,
-    /// The producer's record for each of the node's edges.
-    inputs: Vec<Arc<TaskRecord>>,
-    files: Vec<SourceFile>,
+    step_type: &'static StepType,
+    step: Arc<dyn Step>,
+    pub(super) surroundings: Surroundings,
+    pub(super) inputs: Vec<Given>,
+    division: Division,
     /// With their labels.
     pub(super) parts: Vec<(String, Arc<TaskRecord>)>,
 }
@@ -69,56 +103,105 @@ impl Part {
 }
 
 impl Task {
-    pub(super) fn new(
-        plan: Arc<Plan>,
-        node: petgraph::graph::NodeIndex,
-        store: Store,
-        inputs: Vec<Arc<TaskRecord>>,
+    /// `producers` has the record for each of the node's edges. With `None` for one that is not known yet,
+    /// the task is good for its recipe only.
+    pub(super) fn new<'a>(
+        plan: &Plan,
+        node: NodeIndex,
+        store: &Store,
+        producers: impl IntoIterator<Item = Option<&'a TaskRecord>>,
     ) -> Result<Task> {
+        let node = plan.node(node);
         let read = |path: &PathBuf| {
             let bytes =
                 std::fs::read(path).or_fail(format_args!("cannot read {}", path.display()))?;
-            Ok(SourceFile { path: path.clone(), bytes: bytes.into() })
+            Ok(SourceFile { path: path.clone(), digest: Digest::of(&bytes), bytes: bytes.into() })
         };
-        let files = plan.node(node).step.files().iter().map(read).collect::<Result<_>>()?;
-        Ok(Task { plan, node, store, inputs, files, parts: Vec::new() })
+        let files = node.step.files().iter().map(read).collect::<Result<_>>()?;
+        let mut inputs = Vec::new();
+        for (edge, producer) in node.inputs.iter().zip(producers) {
+            let value = match producer {
+                Some(record) => store.open(&record.output).get(edge.output)?.stored().clone(),
+                None => Stored::Bundle(Default::default()),
+            };
+            let facts = plan.node(edge.from).outputs[edge.output].clone();
+            inputs.push(Given {
+                port: edge.port.clone(),
+                gathered: edge.gathered.clone(),
+                facts,
+                value,
+            });
+        }
+        let surroundings = Surroundings {
+            store: store.clone(),
+            seed: plan.seed,
+            pipeline: plan.name.clone(),
+            files,
+        };
+        Ok(Task::within(&surroundings, node.step_type, node.step.clone(), inputs))
     }
 
-    fn node(&self) -> &PlanNode {
-        self.plan.node(self.node)
+    pub(super) fn within(
+        outer: &Surroundings,
+        step_type: &'static StepType,
+        step: Arc<dyn Step>,
+        inputs: Vec<Given>,
+    ) -> Task {
+        let own = |path: &PathBuf| outer.files.iter().find(|file| file.path == *path).cloned();
+        let files = step
+            .files()
+            .iter()
+            .map(|path| own(path).expect("a step declares the files of those inside it"));
+        let surroundings = Surroundings { files: files.collect(), ..outer.clone() };
+        Task {
+            step_type,
+            step,
+            surroundings,
+            inputs,
+            division: Division::NotBegun,
+            parts: Vec::new(),
+        }
     }
 
     pub fn seed(&self) -> u64 {
-        assert!(self.node().step.is_random(), "the seed is not in this step's key");
-        self.plan.seed
+        assert!(self.step.is_random(), "the seed is not in this step's key");
+        self.surroundings.seed
     }
 
     /// A step that uses it must put it in its recipe.
     pub fn pipeline_name(&self) -> &str {
-        &self.plan.name
+        &self.surroundings.pipeline
     }
 
     pub fn files(&self) -> &[SourceFile] {
-        &self.files
+        &self.surroundings.files
+    }
+
+    pub(super) fn sources(&self) -> Vec<Source> {
+        let source = |file: &SourceFile| Source {
+            path: file.path.clone(),
+            digest: file.digest,
+            size: file.bytes.len(),
+            origin: self.step.origin(&file.bytes),
+        };
+        self.files().iter().map(source).collect()
     }
 
     pub fn inputs(&self) -> impl Iterator<Item = Supplied<'_>> {
-        self.node().inputs.iter().zip(&self.inputs).map(
-            |(Edge { port, from, output, gathered }, producer)| {
-                let value = self
-                    .store
-                    .open(&producer.output)
-                    .find(output)
-                    .expect("steps make the outputs they declare");
-                Supplied { port, gathered, facts: &self.plan.node(*from).outputs[output], value }
-            },
-        )
+        self.inputs.iter().map(|Given { port, gathered, facts, value }| Supplied {
+            port,
+            gathered,
+            facts,
+            value: self.surroundings.store.open(value),
+        })
+    }
+
+    pub fn optional_input(&self, port: &str) -> Option<Supplied<'_>> {
+        self.inputs().find(|input| input.port == port)
     }
 
     pub fn input(&self, port: &str) -> Supplied<'_> {
-        self.inputs()
-            .find(|input| input.port == port)
-            .expect("the plan has every input that a step declares")
+        self.optional_input(port).expect("the plan has every input that a step declares")
     }
 
     pub fn table(&self, port: &str) -> Result<Table> {
@@ -126,7 +209,7 @@ impl Task {
     }
 
     pub fn optional_table(&self, port: &str) -> Result<Option<Table>> {
-        self.inputs().find(|input| input.port == port).map(|input| input.value.table()).transpose()
+        self.optional_input(port).map(|input| input.value.table()).transpose()
     }
 
     /// The tables under one port as one, with a column for each gathered axis.
@@ -140,50 +223,95 @@ impl Task {
 
     /// The results of the step's parts, in the order it gave them.
     pub fn parts(&self) -> Vec<Handle<'_>> {
-        self.parts.iter().map(|(_, part)| self.store.open(&part.output)).collect()
+        self.parts.iter().map(|(_, part)| self.surroundings.store.open(&part.output)).collect()
+    }
+
+    /// Keeps a log in the cache for a person to read, and says where.
+    pub fn keep_log(&self, log: &[u8]) -> Result<PathBuf> {
+        let store = &self.surroundings.store;
+        let path =
+            store.area(crate::store::Area::Logs).join(format!("{:.16}.log", Digest::of(log)));
+        store.write(&path, log).map(|()| path)
     }
 
     fn stamped(&self, recipe: Recipe) -> Recipe {
-        let step_type = self.node().step_type;
-        recipe.with("uses", step_type.name).with("code", step_type.fingerprint())
+        recipe.with("uses", self.step_type.name).with("code", self.step_type.fingerprint())
     }
 
-    pub(super) fn recipe(&self) -> Result<Recipe> {
-        let step = &self.node().step;
-        let mut recipe = self.stamped(step.recipe(self)?);
-        let mut order = Vec::new();
+    pub fn recipe(&self) -> Result<Recipe> {
+        let mut recipe = self.stamped(self.step.recipe(self)?);
         for input in self.inputs() {
             let name = format!("input {}{}", input.port, bracketed(input.gathered));
             recipe = recipe.with(name, input.value.identity());
-            order.push((
-                input.port,
-                serde_json::json!([input.gathered, input.value.identity()]).to_string(),
-            ));
         }
-        if !matches!(step.gathers(), super::Gathers::Nothing) {
+        if !matches!(self.step.gathers(), super::Gathers::Nothing) {
+            let order = self.inputs().map(|input| {
+                (
+                    input.port,
+                    serde_json::json!([input.gathered, input.value.identity()]).to_string(),
+                )
+            });
             recipe =
                 recipe.with("the sequence of inputs", Digest::of_pairs("graunt inputs 1", order));
         }
-        for (number, file) in self.files.iter().enumerate() {
-            recipe = recipe.with(format!("file {}", number + 1), Digest::of(&file.bytes));
+        for (number, file) in self.files().iter().enumerate() {
+            recipe = recipe.with(format!("file {}", number + 1), file.digest);
         }
-        Ok(if step.is_random() { recipe.with("seed", self.plan.seed) } else { recipe })
+        Ok(if self.step.is_random() { recipe.with("seed", self.surroundings.seed) } else { recipe })
     }
 
-    pub(super) fn divide(&self) -> Result<Vec<Part>> {
-        let parts = self.node().step.divide(self)?.into_iter();
-        Ok(parts
-            .map(|part| Part { recipe: self.stamped(part.recipe).with("part", true), ..part })
-            .collect())
+    pub(super) fn may_divide(&self) -> bool {
+        !matches!(self.division, Division::Complete)
+    }
+
+    /// The next parts, given the results of all earlier ones. None at all means that there are no more.
+    pub fn divide(&mut self) -> Result<Vec<Part>> {
+        let rounds = match std::mem::replace(&mut self.division, Division::Complete) {
+            Division::Complete => return Ok(Vec::new()),
+            Division::InRounds(rounds) => Some(rounds),
+            Division::NotBegun => self.step.clone().rounds(),
+        };
+        let parts = match rounds {
+            None => self.step.divide(self)?,
+            Some(mut rounds) => {
+                let parts = rounds.next(self)?;
+                if !parts.is_empty() {
+                    self.division = Division::InRounds(rounds);
+                }
+                parts
+            }
+        };
+        // The parts of a step inside this one have their stamp, and keep it to be shared with that step.
+        let stamp = |part: Part| match part.recipe.get("part") {
+            Some(_) => part,
+            None => Part { recipe: self.stamped(part.recipe).with("part", true), ..part },
+        };
+        Ok(parts.into_iter().map(stamp).collect())
+    }
+
+    /// The outputs, once the parts are done.
+    pub fn outputs(&self, warnings: &mut Warnings) -> Result<super::Outputs> {
+        self.step.run(self, warnings)
     }
 
     pub(super) fn run(self, recipe: Recipe) -> Result<TaskRecord> {
         let keys = self.parts.iter().map(|(_, part)| part.recipe.key()).collect();
-        record(&self.store, recipe, keys, |warnings| {
+        record(&self.surroundings.store, recipe, keys, |warnings| {
             for (label, part) in &self.parts {
                 warnings.extend(part.warnings.iter().map(|warning| format!("{label}: {warning}")));
             }
-            Ok(Artifact::bundle(self.node().step.run(&self, warnings)?))
+            Ok(Artifact::bundle(self.outputs(warnings)?))
         })
+    }
+
+    /// Runs all parts and then the step, one after another, without a look at the cache.
+    pub(super) fn run_whole(mut self, recipe: Recipe) -> Result<TaskRecord> {
+        while self.may_divide() {
+            for part in self.divide()? {
+                let label = part.label.clone();
+                self.parts.push((label, Arc::new(part.run(&self.surroundings.store)?)));
+            }
+        }
+        self.run(recipe)
     }
 }

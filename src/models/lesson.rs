@@ -9,12 +9,13 @@ use crate::error::{Result, Warnings};
 use crate::mortality::Mortality;
 use crate::nn::layers::{Activation, Dense, Dropout};
 use crate::nn::runtime::Tensor;
-use crate::nn::{Network, Samples, Schedule, Trained, Trainer};
+use crate::nn::{Leg, Network, Samples, Schedule, Trained, Trainer};
 use crate::numerics::random::stream;
 use crate::numerics::simd::level;
 
 const MOST_LAYERS: usize = 16;
 const MOST_UNITS: usize = 2048;
+const MOST_WEIGHTS: usize = 100_000_000;
 const MOST_MEMBERS: usize = 100_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -34,6 +35,14 @@ pub struct Training {
     pub holdout: Holdout,
     pub folds: Option<usize>,
     pub bagging: bool,
+}
+
+/// How a sweep has a member trained.
+#[derive(Clone, Copy, Default)]
+pub struct Trial<'a> {
+    pub leg: Leg<'a>,
+    /// Validate on this fold of the samples, counted from 0, of so many.
+    pub fold: Option<(usize, usize)>,
 }
 
 /// The options of a model that is an ensemble of networks.
@@ -207,6 +216,11 @@ impl Lesson {
         training: Training,
         [output, meaning]: [&'static str; 2],
     ) -> Result<Lesson> {
+        let weights = network.parameter_count();
+        ensure!(
+            weights <= MOST_WEIGHTS,
+            "the network would have {weights} weights, and the limit is {MOST_WEIGHTS}"
+        );
         let samples = Samples::of(&network, inputs, targets);
         let least = usize::from(training.validation > 0.0);
         let fits = training.folds.map_or(
@@ -222,15 +236,22 @@ impl Lesson {
     }
 
     /// A member's training, and its ONNX file. Members count from 1.
-    pub fn teach(&self, seed: u64, ensemble: &str, member: usize) -> Result<(Trained, Vec<u8>)> {
+    pub fn teach(
+        &self,
+        seed: u64,
+        ensemble: &str,
+        member: usize,
+        trial: Trial,
+    ) -> Result<(Trained, Vec<u8>)> {
         let Training { schedule, holdout, folds, bagging, .. } = self.training;
+        let fold = trial.fold.or(folds.map(|folds| ((member - 1) % folds, folds)));
         let mut rows: Vec<u32> = (0..self.samples.len() as u32).collect();
         let mut rng = stream(seed, &format!("rows{ensemble}"), member);
         let mut trained_on = self.training.trained_of(rows.len());
-        if let Some(folds) = folds {
+        if let Some((fold, folds)) = fold {
+            ensure!(folds <= rows.len(), "the data gives fewer samples than there are folds");
             rows.shuffle(&mut stream(seed, "folds", 0));
-            let [start, end] =
-                [0, 1].map(|edge| ((member - 1) % folds + edge) * rows.len() / folds);
+            let [start, end] = [0, 1].map(|edge| (fold + edge) * rows.len() / folds);
             rows.rotate_left(end % self.samples.len());
             trained_on = rows.len() - (end - start);
         } else if holdout == Holdout::Random {
@@ -248,7 +269,7 @@ impl Lesson {
             level(),
             stream(seed, &format!("member{ensemble}"), member),
         );
-        let trained = trainer.train(&mut training, validation, schedule)?;
+        let trained = trainer.train(&mut training, validation, schedule, trial.leg)?;
         let onnx = self.network.to_onnx(&trained.weights, self.output, self.meaning);
         Ok((trained, onnx))
     }

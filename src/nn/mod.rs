@@ -21,4 +21,4 @@ pub use loss::Loss;
 pub use network::{Network, Weights};
 pub use optimiser::Optimiser;
 pub use samples::Samples;
-pub use train::{Schedule, Trained, Trainer};
+pub use train::{Leg, Schedule, Trained, Trainer};

@@ -22,10 +22,10 @@ pub enum Optimiser {
 
 pub(super) struct Descent {
     optimiser: Optimiser,
-    mean: Aligned<f32>,
-    square: Aligned<f32>,
+    pub mean: Aligned<f32>,
+    pub square: Aligned<f32>,
     /// Adam's decays to the power of the steps taken.
-    decayed: (f64, f64),
+    pub decayed: (f64, f64),
 }
 
 impl Descent {

@@ -189,7 +189,7 @@ fn train(
     let mut rows: Vec<u32> = (0..SAMPLES).collect();
     let (training, validation) = rows.split_at_mut(45);
     Trainer::new(network, samples, schedule, level, stream(2, "test", 0))
-        .train(training, validation, schedule)
+        .train(training, validation, schedule, Leg::default())
         .unwrap()
 }
 
@@ -239,7 +239,7 @@ fn batch_normalisation_remembers_the_mean_and_variance() {
     (0..SAMPLES).for_each(|sample| samples.push([if sample % 2 == 0 { 3.0 } else { 7.0 }, 0.0]));
     let schedule = schedule(1500, 52, Optimiser::Adam, 1e-9);
     let trained = Trainer::new(&network, &samples, schedule, level(), stream(2, "test", 0))
-        .train(&mut Vec::from_iter(0..52), &[], schedule)
+        .train(&mut Vec::from_iter(0..52), &[], schedule, Leg::default())
         .unwrap();
     let running: Vec<f32> =
         network.parameters()[1].1.iter().map(|&position| trained.weights[position]).collect();

@@ -9,6 +9,7 @@ pub mod exponential;
 pub mod linear;
 pub mod optimise;
 pub mod random;
+pub mod search;
 pub mod simd;
 pub mod splines;
 pub mod statistics;

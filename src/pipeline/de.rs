@@ -181,7 +181,7 @@ impl<'de> de::Deserialize<'de> for FilePath {
 
             fn visit_seq<A: de::SeqAccess<'de>>(self, mut both: A) -> Result<FilePath, A::Error> {
                 let mut next = || both.next_element::<String>().map(Option::unwrap_or_default);
-                Ok(FilePath { base: next()?.into(), written: next()? })
+                super::relocation::relocated(next()?.into(), next()?).map_err(de::Error::custom)
             }
         }
         deserializer.deserialize_struct(FILE_PATH, &[], Both)

@@ -5,9 +5,13 @@
 mod de;
 mod document;
 mod node;
+mod relocation;
+mod units;
 mod variables;
 mod yaml;
 
 pub use de::FilePath;
 pub use document::{AxisValue, InputRef, Pipeline, StepSpec, VERSION};
 pub use node::Node;
+pub use relocation::{Moved, Relocation, plain_path};
+pub use units::{Amount, Time};

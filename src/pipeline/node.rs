@@ -34,7 +34,7 @@ impl Node {
         Node { content, place: self.place.clone(), base: self.base.clone() }
     }
 
-    pub(super) fn with_text(&self, text: impl Into<String>) -> Node {
+    pub fn with_text(&self, text: impl Into<String>) -> Node {
         self.with_content(Content::Scalar { text: text.into(), quoted: true })
     }
 
@@ -61,7 +61,7 @@ impl Node {
     }
 
     /// The entries of a map. Nothing at all counts as an empty map.
-    pub(super) fn entries(&self) -> Result<&[Entry]> {
+    pub fn entries(&self) -> Result<&[Entry]> {
         match &self.content {
             Content::Map(entries) => Ok(entries),
             _ if self.is_null() => Ok(&[]),
@@ -80,6 +80,26 @@ impl Node {
     pub fn without(&self, key: &str) -> Result<Node> {
         let others = self.entries()?.iter().filter(|entry| entry.key != key);
         Ok(self.with_content(Content::Map(others.cloned().collect())))
+    }
+
+    /// A map with no entries, in this value's place.
+    pub fn emptied(&self) -> Node {
+        self.with_content(Content::Map(Vec::new()))
+    }
+
+    /// This map with one entry set. An unknown key is blamed on the value's place.
+    pub fn with(&self, key: &str, value: Node) -> Result<Node> {
+        let mut entries = self.without(key)?.entries()?.to_vec();
+        entries.push(Entry { key: key.into(), place: value.place.clone(), value, offered: false });
+        Ok(self.with_content(Content::Map(entries)))
+    }
+
+    pub fn items(&self) -> Option<&[Node]> {
+        if let Content::List(items) = &self.content { Some(items) } else { None }
+    }
+
+    pub fn is_map(&self) -> bool {
+        matches!(self.content, Content::Map(_))
     }
 
     /// Refuses any key that is not in `valid`, naming the nearest one that is.

@@ -165,14 +165,14 @@ impl Step for Intervals {
                 StoredModel::Ensemble(stored) => {
                     let paths = self.paths.then(|| (self.replicates, task.seed()));
                     let ensemble = stored.restore()?;
-let forecast = ensemble.intervals(
+                    let forecast = ensemble.intervals(
                         &mut stored.members()?,
                         &stored.noise()?,
                         (self.horizon, self.level),
                         paths,
                     )?;
                     warnings.extend(ensemble.warning());
-warnings.extend((forecast.replicates == 1).then(|| {
+                    warnings.extend((forecast.replicates == 1).then(|| {
                         "one member has no spread, so the intervals hold only noise".into()
                     }));
                     vec![forecast]

@@ -13,8 +13,11 @@ pub const TABLE: Kind = Kind("a table");
 pub const MODEL: Kind = Kind("a model");
 pub const E0_MODEL: Kind = Kind("a model for life expectancies");
 pub const GROUP_MODEL: Kind = Kind("a model for age groups");
+pub const FILE: Kind = Kind("a file");
 pub const REPORT: Kind = Kind("a report");
 
 pub const ANY_MODEL: &[Kind] = &[MODEL, E0_MODEL, GROUP_MODEL];
 pub const ANY_TABLE: &[Kind] =
     &[TABLE, MORTALITY, PREDICTIONS, PATHS, SCORES, CELLS, BACKTEST, FINDINGS];
+/// What can be shared when the source data cannot.
+pub const WITHOUT_OBSERVATIONS: &[Kind] = &[PREDICTIONS, PATHS, SCORES, BACKTEST, FINDINGS];

@@ -8,6 +8,7 @@ mod annuity;
 mod bootstrap;
 mod calibrate;
 mod combine;
+mod command;
 mod demography;
 mod estimate;
 mod explain;
@@ -27,12 +28,19 @@ mod select;
 mod simulate;
 mod split;
 mod stored_model;
+mod tune;
 
+pub use command::{LOG, stop_programs};
 pub use fit::models;
-pub use kinds::{ANY_MODEL, ANY_TABLE, REPORT};
+pub use kinds::{ANY_MODEL, ANY_TABLE, FILE, REPORT, WITHOUT_OBSERVATIONS};
 pub use stored_model::networks;
 
 use crate::engine::StepType;
+
+/// Whether a step of this type runs code that is not graunt's.
+pub fn runs_programs(step_type: &StepType) -> bool {
+    step_type.name == command::TYPE.name
+}
 
 pub static ALL: &[&StepType] = &[
     &ingest::TYPE,
@@ -44,6 +52,7 @@ pub static ALL: &[&StepType] = &[
     &abridge::TYPE,
     &life_table::TYPE,
     &fit::TYPE,
+    &tune::TYPE,
     &forecast::TYPE,
     &estimate::TYPE,
     &bootstrap::TYPE,
@@ -52,6 +61,7 @@ pub static ALL: &[&StepType] = &[
     &explain::TYPE,
     &annuity::TYPE,
     &score::TYPE,
+    &command::TYPE,
     &gather::TYPE,
     &report::TYPE,
 ];

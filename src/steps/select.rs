@@ -83,7 +83,10 @@ impl Select {
                 years => asked.max(end.min(first + i32::from(years) - 1)),
             };
             warnings.extend((last != asked).then(|| {
-                format!("the data ends in {last} rather than {asked}, to leave {} years", self.leave_years)
+                format!(
+                    "the data ends in {last} rather than {asked}, to leave {} years",
+                    self.leave_years
+                )
             }));
             let first =
                 self.last_years.map_or(first, |years| first.max(last + 1 - i32::from(years.get())));

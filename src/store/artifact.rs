@@ -70,11 +70,16 @@ impl Stored {
         }
     }
 
-    pub fn objects(&self) -> Vec<Digest> {
+    /// Its tables and files, each with its object.
+    pub fn leaves(&self) -> Vec<(Digest, &Stored)> {
         match self {
-            Stored::Table { object, .. } | Stored::Bytes { object } => vec![*object],
-            Stored::Bundle(pieces) => pieces.values().flat_map(Stored::objects).collect(),
+            Stored::Table { object, .. } | Stored::Bytes { object } => vec![(*object, self)],
+            Stored::Bundle(pieces) => pieces.values().flat_map(Stored::leaves).collect(),
         }
+    }
+
+    pub fn objects(&self) -> impl Iterator<Item = Digest> {
+        self.leaves().into_iter().map(|(object, _)| object)
     }
 }
 
@@ -82,10 +87,10 @@ impl Store {
     pub fn put(&self, artifact: Artifact) -> Result<Stored> {
         Ok(match artifact {
             Artifact::Table(table) => {
-                let object = self.put_object(&table.to_parquet()?)?;
+                let object = self.put_object(table.to_parquet()?)?;
                 Stored::Table { values: table.identity().into(), object }
             }
-            Artifact::Bytes(bytes) => Stored::Bytes { object: self.put_object(&bytes)? },
+            Artifact::Bytes(bytes) => Stored::Bytes { object: self.put_object(bytes)? },
             Artifact::Bundle(pieces) => {
                 let pieces = pieces.into_iter().map(|(name, piece)| Ok((name, self.put(piece)?)));
                 Stored::Bundle(pieces.collect::<Result<_>>()?)
@@ -102,6 +107,22 @@ impl Store {
 impl<'a> Handle<'a> {
     pub fn identity(self) -> Digest {
         self.stored.identity()
+    }
+
+    pub fn stored(self) -> &'a Stored {
+        self.stored
+    }
+
+    /// Reads all of it, to be put into another store.
+    pub fn copied(self) -> Result<Artifact> {
+        Ok(match self.stored {
+            Stored::Table { .. } => self.table()?.into(),
+            Stored::Bytes { .. } => Artifact::Bytes(self.bytes()?.into()),
+            Stored::Bundle(_) => {
+                let pieces = self.pieces().map(|(name, piece)| Ok((name, piece.copied()?)));
+                Artifact::bundle(pieces.collect::<Result<Vec<_>>>()?)
+            }
+        })
     }
 
     /// A bundle of tables reads as one, so a large table can be made of parts without a copy.

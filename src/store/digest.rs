@@ -12,6 +12,10 @@ impl Digest {
         Digest(blake3::hash(bytes))
     }
 
+    pub fn from_hex(text: &str) -> Option<Self> {
+        blake3::Hash::from_hex(text).ok().map(Digest)
+    }
+
     /// Hashes named texts. Each is preceded by its length, so no two lists share an encoding.
     pub fn of_pairs<V: AsRef<str>>(
         context: &str,

@@ -42,6 +42,25 @@ impl Recipe {
         self
     }
 
+    /// Adds all of another recipe, with a prefix to its names.
+    pub fn with_inner(self, prefix: &str, inner: &Recipe) -> Self {
+        inner.0.iter().fold(self, |all, (name, value)| all.with(format!("{prefix}{name}"), value))
+    }
+
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.0.get(name).map(String::as_str)
+    }
+
+    pub fn without_inputs(&self) -> Recipe {
+        let is_input = |name: &str| name.starts_with("input ") || name == "the sequence of inputs";
+        let kept = self.0.iter().filter(|(name, _)| !is_input(name));
+        Recipe(kept.map(|(name, value)| (name.clone(), value.clone())).collect())
+    }
+
+    pub fn ingredients(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
+    }
+
     pub fn key(&self) -> Digest {
         Digest::of_pairs("graunt task 1", &self.0)
     }
@@ -70,13 +89,19 @@ pub fn seal(record: &impl Serialize) -> Result<String> {
     Ok(envelope(FORMAT, &serde_json::to_string_pretty(record).or_fail("cannot write a record")?))
 }
 
+#[derive(Deserialize)]
+struct Envelope<'a> {
+    format: u32,
+    #[serde(borrow)]
+    record: &'a RawValue,
+}
+
+/// Such a record is no damage, though this version cannot read it.
+pub fn is_of_later_format(bytes: &[u8]) -> bool {
+    serde_json::from_slice::<Envelope>(bytes).is_ok_and(|envelope| envelope.format > FORMAT)
+}
+
 pub fn unseal<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    #[derive(Deserialize)]
-    struct Envelope<'a> {
-        format: u32,
-        #[serde(borrow)]
-        record: &'a RawValue,
-    }
     let Envelope { format, record } =
         serde_json::from_slice(bytes).or_fail("it is not a record")?;
     ensure!(format == FORMAT, "it has format {format}, and this graunt reads format {FORMAT}");

@@ -21,7 +21,7 @@ fn check_tables(store: &Store, stored: &Stored) -> usize {
 fn format_1_opens_whole() {
     let store =
         Store::at(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/format-1/cache"));
-    let path = fs::read_dir(store.runs_folder()).unwrap().next().unwrap().unwrap().path();
+    let path = fs::read_dir(store.area(Area::Runs)).unwrap().next().unwrap().unwrap().path();
     let run: RunRecord = unseal(&fs::read(path).unwrap()).unwrap();
     assert_eq!(run.tasks.len(), 6);
     let tables = run.tasks.iter().map(|task| match store.lookup(task.key.unwrap()) {

@@ -14,7 +14,7 @@ use crate::range::Ranges;
 use crate::table::Table;
 
 /// How far a forecast's log rate may leave the range of the data at its age: at once, and more each year.
-const LEEWAY: (f64, f64) = (1.0, 0.05);
+const LEEWAY: (f64, f64) = (2.0, 0.05);
 
 pub struct Ensemble {
     pub design: Design,
@@ -292,6 +292,12 @@ impl Ensemble {
             &tally.variances(),
             seed,
         )?;
-        Ok(Assessment { fitted: Table::stack(&tables.concat())?, cells, goodness, noise, against_naive: own / naive })
+        Ok(Assessment {
+            fitted: Table::stack(&tables.concat())?,
+            cells,
+            goodness,
+            noise,
+            against_naive: own / naive,
+        })
     }
 }

@@ -70,7 +70,8 @@ impl History {
     pub(super) fn ranges(&self) -> Vec<(f64, f64)> {
         let of_age = |age| {
             let values = self.log_rates.iter().flat_map(|surface| surface.column(age));
-            values.fold((f64::MAX, f64::MIN), |(low, high), &value| (low.min(value), high.max(value)))
+            values
+                .fold((f64::MAX, f64::MIN), |(low, high), &value| (low.min(value), high.max(value)))
         };
         (0..self.lexis.ages.len()).map(of_age).collect()
     }

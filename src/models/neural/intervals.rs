@@ -43,7 +43,9 @@ impl NoiseVariance {
                 })
                 .collect();
             return Ok(NoiseVariance::Network(
-                Ffnn::noise_lesson(history, rows, &left)?.teach(seed, " of the noise", 1)?.1,
+                Ffnn::noise_lesson(history, rows, &left)?
+                    .teach(seed, " of the noise", 1, Default::default())?
+                    .1,
             ));
         }
         let (cells, share) = (

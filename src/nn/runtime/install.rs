@@ -7,6 +7,7 @@ use std::process::{Command, Stdio};
 
 use sha2::{Digest, Sha256};
 
+use super::Device;
 use super::locate::is_library;
 use crate::error::{Attempt, Result};
 
@@ -41,35 +42,68 @@ const PINNED: [[&str; 4]; 4] = [
     ],
 ];
 
+/// The libraries of `onnxruntime-gpu` for Linux on x86-64. The main one is last, since it marks a whole copy.
+const FOR_CUDA: [(IsWanted, &str); 3] = [
+    (
+        |name| name == "libonnxruntime_providers_cuda.so",
+        "153af023ac7d5d8213a315fbdb0b14f9c3ef56f121b5890387bfad8bbbea9644",
+    ),
+    (
+        |name| name == "libonnxruntime_providers_shared.so",
+        "8ef51f6bf2c621fc129f625b22241fa6f9a5870bc08eaf2fdd279169ec40d09a",
+    ),
+    (is_library, "61fa9201253ff6365ffc7a32e3f2a7ff1b26eefa39c57f0896b39c41b87f9b10"),
+];
+
+type IsWanted = fn(&str) -> bool;
+
 const BY_HAND: &str = "or get the library another way and set ORT_DYLIB_PATH to it";
 
-pub(super) fn folder() -> Result<PathBuf> {
+fn package(device: Device) -> &'static str {
+    if device == Device::Cpu { "onnxruntime" } else { "onnxruntime-gpu" }
+}
+
+pub(super) fn folder(device: Device) -> Result<PathBuf> {
     let cache = dirs::cache_dir()
         .ok_or_else(|| error!("there is no home folder to keep ONNX Runtime in"))?;
-    Ok(cache.join("graunt").join(format!("onnxruntime-{VERSION}-{}", std::env::consts::ARCH)))
+    Ok(cache.join("graunt").join(format!(
+        "{}-{VERSION}-{}",
+        package(device),
+        std::env::consts::ARCH
+    )))
 }
 
 /// Returns the library's path.
-pub fn install() -> Result<PathBuf> {
+pub fn install(device: Device) -> Result<PathBuf> {
     let (system, processor) = (std::env::consts::OS, std::env::consts::ARCH);
     let [.., platform, digest] =
         PINNED.iter().find(|pinned| pinned[..2] == [system, processor]).ok_or_else(|| {
             error!("ONNX Runtime {VERSION} has no wheel for {system} on {processor}")
                 .hint(format!("build it, {BY_HAND}"))
         })?;
-    let folder = folder()?;
+    let libraries =
+        if device == Device::Cpu { &[(is_library as IsWanted, *digest)][..] } else { &FOR_CUDA };
+    if device != Device::Cpu && [system, processor] != ["linux", "x86_64"] {
+        return Err(error!("graunt can fetch the build for CUDA only for Linux on x86-64")
+            .hint(format!("install `onnxruntime-gpu` with pip, {BY_HAND}")));
+    }
+    let folder = folder(device)?;
     eprintln!("fetching ONNX Runtime {VERSION} with pip, once, into {}", folder.display());
     let attempt = format!("cannot install ONNX Runtime in {}", folder.display());
     fs::create_dir_all(&folder).or_fail(&attempt)?;
     let scratch = tempfile::tempdir_in(&folder).or_fail(&attempt)?;
-    let (name, library) = unpack(&download(platform, scratch.path())?, digest)?;
-    // Renamed into place, so that another process never loads half a library.
-    fs::write(scratch.path().join(&name), library).or_fail(&attempt)?;
-    fs::rename(scratch.path().join(&name), folder.join(&name)).or_fail(&attempt)?;
-    Ok(folder.join(name))
+    let (wheel, mut path) = (download(package(device), platform, scratch.path())?, PathBuf::new());
+    for &(is_wanted, digest) in libraries {
+        let (name, library) = unpack(&wheel, is_wanted, digest)?;
+        path = folder.join(&name);
+        // Renamed into place, so that another process never loads half a library.
+        fs::write(scratch.path().join(&name), library).or_fail(&attempt)?;
+        fs::rename(scratch.path().join(&name), &path).or_fail(&attempt)?;
+    }
+    Ok(path)
 }
 
-fn download(platform: &str, into: &Path) -> Result<PathBuf> {
+fn download(package: &str, platform: &str, into: &Path) -> Result<PathBuf> {
     let mut complaint = String::from("Python was not found");
     for python in PYTHONS {
         // The library does not use Python, so any Python may ask for the one wheel that we pinned.
@@ -89,7 +123,7 @@ fn download(platform: &str, into: &Path) -> Result<PathBuf> {
                 "3.12",
                 "--platform",
                 platform,
-                &format!("onnxruntime=={VERSION}"),
+                &format!("{package}=={VERSION}"),
             ])
             .current_dir(into)
             .stdin(Stdio::null())
@@ -115,14 +149,14 @@ fn download(platform: &str, into: &Path) -> Result<PathBuf> {
 }
 
 /// The library's file name and bytes, if they have the expected digest.
-fn unpack(wheel: &Path, expected: &str) -> Result<(String, Vec<u8>)> {
+fn unpack(wheel: &Path, is_wanted: IsWanted, expected: &str) -> Result<(String, Vec<u8>)> {
     const ATTEMPT: &str = "cannot unpack the ONNX Runtime wheel";
     let mut archive = zip::ZipArchive::new(File::open(wheel).or_fail(ATTEMPT)?).or_fail(ATTEMPT)?;
     for index in 0..archive.len() {
         let mut entry = archive.by_index(index).or_fail(ATTEMPT)?;
         let name =
             entry.enclosed_name().and_then(|path| Some(path.file_name()?.to_str()?.to_string()));
-        let Some(name) = name.filter(|name| is_library(name)) else { continue };
+        let Some(name) = name.filter(|name| is_wanted(name)) else { continue };
         let mut library = Vec::new();
         entry.read_to_end(&mut library).or_fail(ATTEMPT)?;
         let found: String =
@@ -156,11 +190,11 @@ mod tests {
         writer.finish().unwrap();
         let of_abc = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad";
         assert_eq!(
-            unpack(wheel.path(), of_abc).unwrap(),
+            unpack(wheel.path(), is_library, of_abc).unwrap(),
             ("libonnxruntime.so.1".into(), b"abc".into())
         );
         assert!(
-            unpack(wheel.path(), PINNED[0][3])
+            unpack(wheel.path(), is_library, PINNED[0][3])
                 .unwrap_err()
                 .to_string()
                 .contains("not the expected")

@@ -4,13 +4,14 @@ use std::env;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use super::install;
+use super::{Device, install};
 use crate::error::{Attempt, Result};
 
 const VARIABLE: &str = "ORT_DYLIB_PATH";
 
-/// Tries `ORT_DYLIB_PATH`, the active Python environment, our own copy, and Python's other packages.
-pub(super) fn library() -> Result<Option<PathBuf>> {
+/// Tries `ORT_DYLIB_PATH`, the active Python environment, our own copy, and Python's other packages. For
+/// CUDA, our own copy of that build comes second.
+pub(super) fn library(device: Device) -> Result<Option<PathBuf>> {
     if let Some(path) = env::var_os(VARIABLE).filter(|path| !path.is_empty()).map(PathBuf::from) {
         ensure!(
             path.is_file(),
@@ -19,8 +20,15 @@ pub(super) fn library() -> Result<Option<PathBuf>> {
         );
         return std::path::absolute(path).map(Some).or_fail(VARIABLE);
     }
-    let own_copy = || library_in(&install::folder().ok()?);
-    Ok(in_active_environment().or_else(own_copy).or_else(known_to_python))
+    let for_gpu = if device == Device::Cpu { None } else { own_copy(device) };
+    Ok(for_gpu
+        .or_else(in_active_environment)
+        .or_else(|| own_copy(Device::Cpu))
+        .or_else(known_to_python))
+}
+
+pub(super) fn own_copy(device: Device) -> Option<PathBuf> {
+    library_in(&install::folder(device).ok()?)
 }
 
 pub(super) fn is_library(name: &str) -> bool {

@@ -18,14 +18,29 @@ use ort::value::{Outlet, TensorElementType, TensorRef, ValueType};
 
 use crate::error::{Attempt, Result};
 
-/// Samples per call, which bounds the runtime's working memory.
+/// Samples per call, which bounds the runtime's working memory. A GPU needs many to be kept busy.
 const BATCH: usize = 1024;
+const GPU_BATCH: usize = 16_384;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Device {
     #[default]
     Cpu,
-    Cuda,
+    /// Counted from 0 among the GPUs that the process can see.
+    Cuda(u8),
+}
+
+impl std::str::FromStr for Device {
+    type Err = crate::error::Error;
+
+    fn from_str(text: &str) -> Result<Device> {
+        let numbered = || text.strip_prefix("cuda:")?.parse().ok().map(Device::Cuda);
+        match text {
+            "cpu" => Ok(Device::Cpu),
+            "cuda" => Ok(Device::Cuda(0)),
+            _ => numbered().ok_or_else(|| error!("a device is cpu, cuda, or cuda:N")),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Default)]
@@ -42,7 +57,8 @@ pub struct Runtime {
     environment: Environment,
 }
 
-pub struct Session(ort::session::Session);
+/// With the most samples that go into one call.
+pub struct Session(ort::session::Session, usize);
 
 /// One input for many samples.
 pub struct Tensor<'a> {
@@ -74,18 +90,23 @@ impl Runtime {
             .map_err(Clone::clone)
     }
 
+    /// Fetches the build for CUDA, unless it has been. It is large, so no run does that unasked.
+    pub fn install_for_cuda() -> Result<PathBuf> {
+        locate::own_copy(Device::Cuda(0)).map_or_else(|| install::install(Device::Cuda(0)), Ok)
+    }
+
     pub fn if_loaded() -> Option<&'static Runtime> {
         RUNTIME.get()?.as_ref().ok()
     }
 
     fn load(settings: Settings) -> Result<Runtime> {
-        let path = match locate::library()? {
+        let path = match locate::library(settings.device)? {
             Some(path) => path,
             None if settings.offline => {
                 return Err(error!("networks need ONNX Runtime, which is not installed, and fetching it is not allowed offline")
                     .hint("run `graunt runtime install` with a network, or set ORT_DYLIB_PATH to the library"));
             }
-            None => install::install()?,
+            None => install::install(Device::Cpu)?,
         };
         let attempt = format!("cannot load ONNX Runtime from {}", path.display());
         let environment = ort::init_from(&path)
@@ -95,22 +116,25 @@ impl Runtime {
             .or_fail(&attempt)?;
         // Failures come back as errors, and need not be logged as well.
         environment.set_log_level(LogLevel::Fatal);
-        let runtime = Runtime {
+        Ok(Runtime {
             version: version(&path).or_fail(&attempt)?,
             path,
             device: settings.device,
             environment,
-        };
-        // A device that is not there should fail now, not after the training.
-        runtime.builder()?;
-        Ok(runtime)
+        })
+    }
+
+    /// A device that is not there should fail at once, not after the training. Keys need no device, so a
+    /// machine without one can drive a cluster, and show its results.
+    pub fn check_device(&self) -> Result<()> {
+        self.builder().map(drop)
     }
 
     /// What predictions depend on, beside the network and its inputs.
     pub fn identity(&self) -> String {
         let provider = match self.device {
             Device::Cpu => "CPUExecutionProvider",
-            Device::Cuda => "CUDAExecutionProvider",
+            Device::Cuda(_) => "CUDAExecutionProvider",
         };
         format!("ONNX Runtime {} on {provider}", self.version)
     }
@@ -123,20 +147,24 @@ impl Runtime {
             .with_intra_threads(1)
             .or_fail(ATTEMPT)?;
         let builder = builder.with_inter_threads(1).or_fail(ATTEMPT)?;
-        if self.device == Device::Cpu {
-            return Ok(builder);
-        }
+        let Device::Cuda(gpu) = self.device else { return Ok(builder) };
         // Without `error_on_failure` it would use the CPU without a word.
-        let cuda = ort::ep::CUDA::default().with_tf32(false).build().error_on_failure();
+        let cuda = ort::ep::CUDA::default()
+            .with_device_id(gpu.into())
+            .with_tf32(false)
+            .build()
+            .error_on_failure();
         builder.with_execution_providers([cuda]).or_fail("--device cuda: CUDA is not available").map_err(|error| {
-            error.hint("it takes an NVIDIA GPU and the library from the `onnxruntime-gpu` wheel; or use --device cpu")
+            error.hint("it takes an NVIDIA GPU, CUDA 13, cuDNN 9, and the `onnxruntime-gpu` library from `graunt runtime install --cuda`; or use --device cpu")
         })
     }
 
     pub fn open(&self, onnx: &[u8]) -> Result<Session> {
         self.builder()?
             .commit_from_memory(onnx)
-            .map(Session)
+            .map(|session| {
+                Session(session, if self.device == Device::Cpu { BATCH } else { GPU_BATCH })
+            })
             .or_fail("ONNX Runtime refuses the network")
     }
 }
@@ -205,7 +233,7 @@ impl Session {
         let is_fixed = self.0.inputs().iter().any(|input| {
             input.dtype().tensor_shape().is_some_and(|shape| shape.first() == Some(&1))
         });
-        let batch = if is_fixed { 1 } else { BATCH };
+        let batch = if is_fixed { 1 } else { self.1 };
         let mut predictions = Vec::new();
         for first in (0..samples).step_by(batch) {
             let count = batch.min(samples - first);

@@ -10,6 +10,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 
 use self::classical_options as options;
 use self::networks::Purpose::{Estimate, Forecast};
+pub(super) use self::networks::Stage;
 use crate::engine::{Facts, Input, Inputs, Kind, Output, OutputFacts, StepType, Variants};
 use crate::error::Result;
 use crate::models::estimator::Estimator;

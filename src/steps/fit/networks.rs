@@ -5,11 +5,11 @@ use std::sync::{Arc, OnceLock};
 use crate::engine::{Facts, OutputFacts, Outputs, Part, Step, Task, Variants};
 use crate::error::{Result, Warnings};
 use crate::models::estimator::Estimator;
-use crate::models::lesson::{Lesson, NetworkModel};
-use crate::models::neural::{Design, ENSEMBLE_OPTIONS, Ensemble, History};
+use crate::models::lesson::{Lesson, NetworkModel, Trial};
+use crate::models::neural::{Design, ENSEMBLE_OPTIONS, Ensemble, History, NoiseVariance};
 use crate::models::{Members, summary};
 use crate::mortality::{Mortality, SeriesId, id_columns};
-use crate::nn::Trained;
+use crate::nn::{Leg, Trained};
 use crate::numerics::statistics::mean;
 use crate::steps::stored_model::{
     from_each_part, numbered, open_network, store_ensemble, store_estimator, with_runtime,
@@ -22,6 +22,14 @@ const SECONDS_PER_WORK: f64 = 5e-11;
 
 /// An error so many times the naive forecast's gets a warning.
 const POOR_FIT: f64 = 2.0;
+
+/// What `tune` asks for, through the input `stage`. The input `checkpoints` has the output of that name from
+/// an earlier stage. Such a fit is good for point forecasts only.
+#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
+pub struct Stage {
+    pub until: Option<usize>,
+    pub fold: Option<(usize, usize)>,
+}
 
 /// What the trained networks are for.
 pub enum Purpose<M> {
@@ -59,7 +67,7 @@ fn store_member(
     trained: &Trained,
     onnx: Vec<u8>,
 ) -> Result<Artifact> {
-    let Trained { weights, losses, diverged } = trained;
+    let Trained { weights, losses, diverged, checkpoint } = trained;
     let matrices = lesson.network.parameters();
     let rows = || {
         matrices.iter().flat_map(|(name, positions)| {
@@ -78,12 +86,17 @@ fn store_member(
         .with("validation_loss", Column::known(losses.iter().map(|losses| losses.1)));
     let best = losses.iter().map(|losses| losses.1).filter(|loss| !loss.is_nan()).reduce(f64::min);
     let outcome = Artifact::json(&(diverged, best))?;
-    Ok(Artifact::bundle([
-        ("onnx", Artifact::Bytes(onnx)),
-        ("parameters", parameters.into()),
-        ("training", training.into()),
-        ("outcome", outcome),
-    ]))
+    let checkpoint = checkpoint.clone().map(|bytes| ("checkpoint", Artifact::Bytes(bytes)));
+    Ok(Artifact::bundle(
+        [
+            ("onnx", Artifact::Bytes(onnx)),
+            ("parameters", parameters.into()),
+            ("training", training.into()),
+            ("outcome", outcome),
+        ]
+        .into_iter()
+        .chain(checkpoint),
+    ))
 }
 
 /// A row of the summary, with the mean of the members' best validation losses.
@@ -138,6 +151,10 @@ impl<M: NetworkModel> Step for Networks<M> {
 
     fn divide(&self, task: &Task) -> Result<Vec<Part>> {
         let (seed, mut parts) = (task.seed(), Vec::new());
+        let stage = task.optional_input("stage").map(|stage| stage.value.json::<Stage>());
+        let Stage { until, fold } = stage.transpose()?.unwrap_or_default();
+        let mut checkpoints =
+            task.optional_input("checkpoints").into_iter().flat_map(|input| input.value.pieces());
         for (name, model, data) in self
             .model
             .ensembles(Mortality::from_table(&task.table("data")?)?, &mut Warnings::new())?
@@ -157,10 +174,13 @@ impl<M: NetworkModel> Step for Networks<M> {
             let shared = Arc::new((name, model, data, OnceLock::new()));
             for member in 1..=members {
                 let (shared, label) = (shared.clone(), format!("{} member {member}", shared.0));
+                let from =
+                    checkpoints.next().map(|(_, checkpoint)| checkpoint.bytes()).transpose()?;
                 parts.push(Part::new(label.trim_start(), recipe.clone().with("member", member), cost, move |warnings| {
                     let (name, model, data, lesson) = &*shared;
                     let lesson = lesson.get_or_init(|| model.lesson(data, &mut Warnings::new())).as_ref().map_err(Clone::clone)?;
-                    let (trained, onnx) = lesson.teach(seed, name, member)?;
+                    let trial = Trial { leg: Leg { from: from.as_deref(), until }, fold };
+                    let (trained, onnx) = lesson.teach(seed, name, member, trial)?;
                     warnings.extend(trained.diverged.then(|| format!("training diverged after epoch {}; the best weights until then are kept", trained.losses.len())));
                     store_member(lesson, owner(name, data), member, &trained, onnx)
                 }));
@@ -175,6 +195,8 @@ impl<M: NetworkModel> Step for Networks<M> {
             ("parameters", from_each_part(task, "parameters")?),
             ("training", from_each_part(task, "training")?),
         ];
+        outputs.extend(from_each_part(task, "checkpoint").ok().map(|all| ("checkpoints", all)));
+        let is_trial = task.optional_input("stage").is_some();
         let ensembles = self.model.ensembles(Mortality::from_table(&source.table()?)?, warnings)?;
         let (mut summaries, mut networks) = (Vec::new(), Vec::new());
         for ((name, model, data), members) in
@@ -183,16 +205,23 @@ impl<M: NetworkModel> Step for Networks<M> {
             let lesson = model.lesson(&data, warnings)?;
             let files =
                 members.iter().map(|member| member.get("onnx")).collect::<Result<Vec<_>>>()?;
-            let Purpose::Forecast(design) = self.purpose else {
-                summaries.push(summarise(
-                    owner(&name, &data),
-                    members,
-                    lesson.samples.len(),
-                    &lesson,
-                    (f64::NAN, f64::NAN),
-                )?);
-                networks.push((name, numbered(files)));
-                continue;
+            let design = match self.purpose {
+                Purpose::Forecast(design) if !is_trial => design,
+                ref purpose => {
+                    let (id, unknown) = (owner(&name, &data), (f64::NAN, f64::NAN));
+                    summaries.push(summarise(id, members, lesson.samples.len(), &lesson, unknown)?);
+                    match purpose {
+                        Purpose::Estimate(_) => networks.push((name, numbered(files))),
+                        Purpose::Forecast(design) => {
+                            let noise = NoiseVariance::Constant(Vec::new());
+                            outputs.push((
+                                "model",
+                                store_ensemble(&design(model), source, noise, numbered(files))?,
+                            ));
+                        }
+                    }
+                    continue;
+                }
             };
             let ensemble = Ensemble::new(design(model), History::new(&data, &mut Warnings::new())?);
             let assessment = ensemble.assess(
