@@ -9,6 +9,7 @@ mod diff;
 mod entries;
 mod export;
 mod graph;
+mod init;
 mod output;
 mod plan;
 mod progress;
@@ -44,6 +45,8 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Write a pipeline to start from into a new folder
+    Init(init::Init),
     /// Run what is not cached
     Run(run::Run),
     /// Validate a pipeline without reading its data
@@ -102,6 +105,7 @@ impl Command {
     fn execute(self) -> Result<()> {
         InstructionSet::chosen().map_err(|error| error.usage())?;
         match self {
+            Command::Init(command) => command.execute(),
             Command::Run(command) => command.execute(),
             Command::Check(command) => command.execute(),
             Command::Plan(command) => command.execute(),
