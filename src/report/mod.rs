@@ -1,131 +1,173 @@
-//! One self-contained HTML page of a study's results.
+//! One self-contained HTML page of a study's results, and its figures and tables as files.
+//!
+//! `views` turns each input's `section` into `figure`s, `draw` makes those SVG, and `gallery` and
+//! `tables` lay them in the page. The page's script only chooses among what was drawn here.
 
-mod fan_chart;
-mod heat_map;
+mod draw;
+mod figure;
+mod gallery;
+mod labels;
+mod pack;
 mod ranking;
+mod section;
+mod selectors;
+mod tables;
+mod timings;
+mod typeset;
+mod views;
 
+use indexmap::IndexSet;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
+use serde::{Deserialize, Serialize};
 
-pub use heat_map::Measure;
-pub use ranking::Ranking;
+pub use labels::Labels;
+pub use section::{Content, Piece, Section};
+pub use timings::{StepCost, graph, with_timings};
+pub use views::Measure;
 
-use crate::error::Result;
-use crate::table::{Column, Table};
+use crate::error::{Result, Warnings};
+use crate::range::Ranges;
+use crate::text::count;
+use figure::View;
+use gallery::{Gallery, file_stem};
+use ranking::Ranking;
+use tables::Listing;
 
-const MOST_ROWS: usize = 500;
-/// Longer tables start folded.
-const OPEN_ROWS: usize = 60;
 pub const SIMULATED: &str = "Simulated data: these figures describe no real population.";
+/// For packed figures and tables. What is in plain view keeps the page under 10 MB.
+const ROOM: usize = 8_500_000;
+/// Lets the page load nothing.
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Content {
-    Observations,
-    Predictions,
-    Scores,
-    /// A score's cells.
-    Cells,
-    /// What `explain` found implausible.
-    Findings,
-    Other,
+pub struct Choices {
+    pub title: String,
+    pub heat_maps: Vec<Measure>,
+    /// Those of the fan charts.
+    pub ages: Option<Ranges>,
+    /// Whether figures that the page does not open with become files too.
+    pub every_figure: bool,
 }
 
-pub struct Section {
+#[derive(Serialize, Deserialize)]
+pub struct File {
     pub name: String,
-    pub content: Content,
-    /// The names of the axes it was gathered along.
-    pub axes: Vec<String>,
-    /// A table for each point on those axes, with its labels.
-    pub pieces: Vec<(Vec<String>, Table)>,
-    /// The pieces as one, with the axes as columns.
-    pub table: Table,
-    pub simulated: bool,
+    pub text: String,
 }
 
-pub fn page(
-    title: &str,
+pub struct Report {
+    pub page: String,
+    /// For the terminal.
+    pub headline: String,
+    pub files: Vec<File>,
+}
+
+/// What stands under one heading of the page.
+struct Chapter {
+    heading: String,
+    lead: Markup,
+    galleries: Vec<Gallery>,
+    listing: Listing,
+}
+
+/// Text with `code` in backticks.
+fn prose(text: &str) -> Markup {
+    html! { @for (position, part) in text.split('`').enumerate() { @if position % 2 == 1 { code { (part) } } @else { (part) } } }
+}
+
+fn chapters(
     sections: &[Section],
     ranking: Option<&Ranking>,
-    measure: Measure,
-) -> Result<String> {
-    let mut bodies = Vec::new();
-    for section in sections {
-        let charts = match section.content {
-            Content::Predictions => fan_chart::figures(section, sections)?,
-            Content::Cells => heat_map::figures(section, measure)?,
-            Content::Findings => warnings(section)?,
-            _ => html! {},
-        };
-        bodies.push(html! {
-            section {
-                h2 { (section.name) @if section.simulated { " (simulated)" } }
-                (charts)
-                details open[section.table.rows() <= OPEN_ROWS] {
-                    summary { (crate::text::count(section.table.rows(), "row")) }
-                    (table(&section.table))
-                }
-            }
+    choices: &Choices,
+) -> Result<Vec<Chapter>> {
+    let context = views::Context::new(sections, choices);
+    let (mut chapters, mut taken) = (Vec::new(), IndexSet::from(["pipeline".to_string()]));
+    let mut galleries = |name: &str, views: Vec<View>| {
+        let stem = file_stem(name, &mut taken);
+        (views.into_iter().map(|view| Gallery::new(&stem, view, &mut taken)).collect(), stem)
+    };
+    if let Some(ranking) = ranking {
+        let (galleries, stem) = galleries("ranking", vec![views::ranked(ranking, &context)]);
+        let sources = section::distinct(ranking.scores.iter().map(|group| &group.piece));
+        chapters.push(Chapter {
+            heading: "Ranking".into(),
+            lead: html! { p { (prose(&ranking.caption)) " The selectors do not change it." } },
+            galleries,
+            listing: tables::listing(&stem, &ranking.table, &sources, true)?,
         });
     }
+    for section in sections {
+        let (galleries, stem) = galleries(&section.name, context.views(section)?);
+        chapters.push(Chapter {
+            heading: format!("{}{}", section.name, if section.is_simulated() { " (simulated)" } else { "" }),
+            lead: html! { @if section.content == Content::Findings { (tables::findings(section)) } },
+            galleries,
+            listing: tables::listing(&stem, &section.table, &section.pieces, false)?,
+        });
+    }
+    Ok(chapters)
+}
+
+fn page(title: &str, sections: &[Section], chapters: &[Chapter]) -> Result<String> {
+    let figures = chapters.iter().flat_map(|chapter| &chapter.galleries).flat_map(Gallery::figures);
     let page = html! {
         (DOCTYPE)
         html lang="en" {
             head {
                 meta charset="utf-8";
+                meta http-equiv="Content-Security-Policy" content=(POLICY);
                 meta name="viewport" content="width=device-width, initial-scale=1";
                 title { (title) }
                 style { (PreEscaped(include_str!("style.css"))) }
+                script type="module" { (PreEscaped(include_str!("page.js"))) }
             }
             body {
                 h1 { (title) }
-                @if sections.iter().any(|section| section.simulated) { p.notice { (SIMULATED) } }
-                @if let Some(ranking) = ranking {
-                    section { h2 { "Ranking" } p { (ranking.caption) } (table(&ranking.table)) }
+                @if sections.iter().any(Section::is_simulated) { p.notice { (SIMULATED) } }
+                noscript { p.notice { "The selectors, the buttons and the longer tables need JavaScript." } }
+                nav { @for (number, chapter) in chapters.iter().enumerate() { a href={ "#s" (number) } { (chapter.heading) } " " } }
+                form.selectors { (selectors::menus(sections, figures)) }
+                @for (number, chapter) in chapters.iter().enumerate() {
+                    section id={ "s" (number) } {
+                        h2 { (chapter.heading) }
+                        (chapter.lead)
+                        @for gallery in &chapter.galleries { (gallery.markup()?) }
+                        (chapter.listing.markup)
+                    }
                 }
-                @for body in bodies { (body) }
+                (PreEscaped(timings::SLOT))
             }
         }
     };
     Ok(page.into_string())
 }
 
-/// The findings that concern the largest share of their cases, as warnings.
-fn warnings(section: &Section) -> Result<Markup> {
-    const MOST: usize = 12;
-    let mut findings = Vec::new();
-    for (labels, piece) in &section.pieces {
-        let shares = piece
-            .ints("cases")?
-            .values()
-            .iter()
-            .zip(piece.ints("of")?.values())
-            .map(|(&cases, &of)| cases as f64 / of as f64);
-        findings.extend(
-            shares
-                .zip(piece.texts("message")?)
-                .map(|(share, message)| (share, labels.join(", "), message.unwrap_or_default())),
-        );
-    }
-    findings.sort_by(|a, b| b.0.total_cmp(&a.0));
-    Ok(html! {
-        @if findings.is_empty() { p { "No check found anything implausible." } }
-        @for (_, labels, message) in findings.iter().take(MOST) { p.warning { "Warning: " @if !labels.is_empty() { (labels) ": " } (message) } }
-        @if findings.len() > MOST { p.note { "The table has all " (findings.len()) "." } }
-    })
-}
+impl Report {
+    pub fn new(sections: &[Section], choices: &Choices, warnings: &mut Warnings) -> Result<Report> {
+        let ranking = Ranking::of(sections);
+        let mut chapters = chapters(sections, ranking.as_ref(), choices)?;
+        let tables: usize = chapters.iter().map(|chapter| chapter.listing.markup.0.len()).sum();
+        let mut galleries: Vec<_> =
+            chapters.iter_mut().flat_map(|chapter| &mut chapter.galleries).collect();
+        Gallery::fill(&mut galleries, ROOM.saturating_sub(tables))?;
+        let left_out: usize = galleries.iter().map(|gallery| gallery.left_out()).sum();
+        warnings.extend((left_out > 0).then(|| {
+            format!(
+                "{} left out to keep the page small: `select` fewer series, or write them as files with `every_figure: true`",
+                count(left_out, "figure")
+            )
+        }));
+        let page = page(&choices.title, sections, &chapters)?;
 
-fn table(table: &Table) -> Markup {
-    let is_number = |column: &Column| matches!(column, Column::Int(_) | Column::Float(_));
-    html! {
-        div.scroll {
-            table {
-                thead { tr { @for (name, column) in table.columns() { th.number[is_number(column)] { (name) } } } }
-                tbody {
-                    @for row in 0..table.rows().min(MOST_ROWS) {
-                        tr { @for (_, column) in table.columns() { td.number[is_number(column)] { (column.get(row).rounded()) } } }
-                    }
-                }
+        let mut files = Vec::new();
+        for chapter in chapters {
+            files.extend(chapter.listing.files);
+            for gallery in chapter.galleries {
+                files.extend(gallery.files(choices.every_figure)?);
             }
         }
-        @if table.rows() > MOST_ROWS { p.note { "The first " (MOST_ROWS) " rows. " code { "graunt export" } " gives them all." } }
+        let notice = sections.iter().any(Section::is_simulated).then(|| format!("{SIMULATED}\n"));
+        let ranking =
+            ranking.map(|ranking| format!("{}\n{}", ranking.caption, ranking.table.to_aligned(30)));
+        Ok(Report { page, headline: notice.into_iter().chain(ranking).collect(), files })
     }
 }

@@ -2,104 +2,117 @@
 
 use indexmap::IndexMap;
 
-use super::{Content, Section};
-use crate::error::Result;
+use super::labels::{Labels, grouped};
+use super::section::{Content, Group, Section, groups_of};
 use crate::numerics::statistics::mean;
 use crate::table::{Column, Table};
 
-pub struct Ranking {
+/// What a score can be broken down by, beside its labels.
+pub const BREAKDOWNS: [&str; 3] = ["age", "horizon", "year"];
+
+pub struct Ranking<'a> {
     pub caption: String,
     pub table: Table,
+    /// The metric that decides, and the input that it is from.
+    pub metric: &'a str,
+    pub source: &'a str,
+    /// The best first.
+    pub places: Vec<Place<'a>>,
+    /// All that the table is made from.
+    pub scores: Vec<&'a Group>,
 }
 
-/// The positions of the axes that a section compares: `model` if it has one, and otherwise all that do
-/// not just choose data.
-pub(super) fn compared_axes(section: &Section) -> Vec<usize> {
-    let has_model = section.axes.iter().any(|axis| axis == "model");
-    let is_compared = |axis: &str| {
-        if has_model { axis == "model" } else { !["population", "sex", "window"].contains(&axis) }
-    };
-    (0..section.axes.len()).filter(|&axis| is_compared(&section.axes[axis])).collect()
+pub struct Place<'a> {
+    pub candidate: Labels,
+    pub value: f64,
+    pub sources: Vec<&'a Group>,
 }
 
-/// One metric of one section, for each candidate: its values, and the cells behind them.
-type Tally = IndexMap<Vec<String>, (Vec<f64>, i64)>;
+/// One metric of one input, by candidate.
+type Tally<'a> = IndexMap<Labels, Vec<&'a Group>>;
 
-impl Ranking {
+fn known<'a>(groups: &'a [&Group], column: &'a str) -> impl Iterator<Item = f64> {
+    groups.iter().flat_map(move |group| group.numbers(column)).filter(|value| !value.is_nan())
+}
+
+/// The scores that compare what the first does. A mean over ages or years is not the metric of all cells,
+/// so such scores count only where there are no others.
+fn comparable(sections: &[Section]) -> Vec<&Group> {
+    let compared =
+        |group: &Group| group.labels.candidate().0.names().map(String::from).collect::<Vec<_>>();
+    let mut scores: Vec<&Group> =
+        groups_of(sections, Content::Scores).filter(|group| !compared(group).is_empty()).collect();
+    let first = scores.first().map(|group| compared(group));
+    scores.retain(|group| Some(compared(group)) == first);
+    let is_whole = |group: &&Group| !BREAKDOWNS.iter().any(|by| group.has(by));
+    if scores.iter().any(|group| is_whole(group) && can_decide(metric(group))) {
+        scores.retain(is_whole);
+    }
+    scores
+}
+
+fn metric(group: &Group) -> &str {
+    group.labels.get("metric").unwrap_or_default()
+}
+
+/// Coverage and width say little without each other.
+fn can_decide(metric: &str) -> bool {
+    !["picp", "mpiw"].contains(&metric)
+}
+
+impl<'a> Ranking<'a> {
     /// `None` if there are no scores, or nothing to compare.
-    pub fn of(sections: &[Section]) -> Result<Option<Ranking>> {
-        let names = |section: &Section| {
-            compared_axes(section)
-                .iter()
-                .map(|&axis| section.axes[axis].clone())
-                .collect::<Vec<_>>()
+    pub fn of(sections: &'a [Section]) -> Option<Ranking<'a>> {
+        let scores = comparable(sections);
+        let by_candidate = |groups: Vec<&'a Group>| {
+            grouped(groups.into_iter().map(|group| (group.labels.candidate().0, group)))
         };
-        let scored = || sections.iter().filter(|section| section.content == Content::Scores);
-        let Some(axes) = scored().map(names).find(|axes| !axes.is_empty()) else { return Ok(None) };
-        let mut tallies = IndexMap::<(&str, &str), Tally>::new();
-        for section in scored().filter(|section| names(section) == axes) {
-            for (labels, piece) in &section.pieces {
-                let candidate: Vec<String> =
-                    compared_axes(section).iter().map(|&axis| labels[axis].clone()).collect();
-                for ((metric, value), cells) in
-                    piece.texts("metric")?.iter().zip(piece.floats("value")?).zip(piece.ints("n")?)
-                {
-                    let tally = tallies
-                        .entry((&section.name, metric.unwrap_or_default()))
-                        .or_default()
-                        .entry(candidate.clone())
-                        .or_default();
-                    tally.0.extend(value);
-                    tally.1 += cells.unwrap_or(0);
-                }
-            }
-        }
-        // Coverage and width say little without each other.
-        let Some((&(source, metric), leading)) =
-            tallies.iter().find(|((_, metric), _)| !["picp", "mpiw"].contains(metric))
-        else {
-            return Ok(None);
+        let tallies: IndexMap<(&str, &str), Tally> =
+            grouped(scores.iter().map(|&group| ((&*group.piece.port, metric(group)), group)))
+                .into_iter()
+                .map(|(key, groups)| (key, by_candidate(groups)))
+                .collect();
+        let (&(source, metric), leading) =
+            tallies.iter().find(|((_, metric), _)| can_decide(metric))?;
+        let place = |(candidate, groups): (&Labels, &Vec<&'a Group>)| Place {
+            candidate: candidate.clone(),
+            value: mean(known(groups, "value")),
+            sources: groups.clone(),
         };
-        let average = |tally: &Tally, candidate: &Vec<String>| {
-            mean(tally.get(candidate).into_iter().flat_map(|tally| tally.0.iter().copied()))
-        };
-        let badness = |candidate: &Vec<String>| match average(leading, candidate) {
+        let badness = |place: &Place| match place.value {
             value if value.is_nan() => f64::INFINITY,
-            value => {
-                if metric == "explanation_ratio" {
-                    -value
-                } else {
-                    value
-                }
-            }
+            value if metric == "explanation_ratio" => -value,
+            value => value,
         };
-        let mut candidates: Vec<&Vec<String>> = leading.keys().collect();
-        candidates.sort_by(|a, b| badness(a).total_cmp(&badness(b)));
+        let mut places: Vec<Place> = leading.iter().map(place).collect();
+        places.sort_by(|a, b| badness(a).total_cmp(&badness(b)));
 
-        let mut table = Table::default().with("rank", Column::counts(1..=candidates.len()));
-        for (position, axis) in axes.iter().enumerate() {
-            table = table
-                .with(axis, Column::text(candidates.iter().map(|candidate| &candidate[position])));
+        let mut table = Table::default().with("rank", Column::counts(1..=places.len()));
+        for axis in places[0].candidate.names() {
+            table = table.with(
+                axis,
+                Column::optional_text(places.iter().map(|place| place.candidate.get(axis))),
+            );
         }
         for (&(section, metric), tally) in &tallies {
             let is_repeated = tallies.keys().filter(|(_, other)| *other == metric).count() > 1;
             let name = if is_repeated { format!("{section} {metric}") } else { metric.into() };
-            table = table.with(
-                &name,
-                Column::known(candidates.iter().map(|candidate| average(tally, candidate))),
-            );
+            let average = |place: &Place| {
+                tally.get(&place.candidate).map_or(f64::NAN, |groups| mean(known(groups, "value")))
+            };
+            table = table.with(&name, Column::known(places.iter().map(average)));
         }
         let mut caption = format!("Ranked by {metric} in `{source}`.");
-        if tallies.values().flat_map(Tally::values).any(|tally| tally.0.len() > 1) {
+        if tallies.values().flat_map(Tally::values).any(|groups| known(groups, "value").count() > 1)
+        {
             caption += " Each figure is the plain mean of that metric's rows.";
         }
-        if leading.values().any(|tally| tally.1 != leading[0].1) {
+        let cells: Vec<i64> =
+            places.iter().map(|place| known(&place.sources, "n").sum::<f64>() as i64).collect();
+        if cells.iter().any(|&scored| scored != cells[0]) {
             caption += " They were not all scored on the same cells.";
-            table = table.with(
-                "cells",
-                Column::int(candidates.iter().map(|&candidate| leading[candidate].1)),
-            );
+            table = table.with("cells", Column::int(cells));
         }
-        Ok(Some(Ranking { caption, table }))
+        Some(Ranking { caption, table, metric, source, places, scores })
     }
 }

@@ -4,14 +4,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::engine::{Gathers, Inputs, Output, Outputs, Step, StepType, Supplied, Task, Variants};
 use crate::error::{Result, Warnings};
-use crate::report::{self, Content, Measure, Ranking, Section};
+use crate::range::Ranges;
+use crate::report::{self, Choices, Content, Labels, Measure, Piece, Section};
 use crate::steps::kinds::{
     ANY_MODEL, BACKTEST, CELLS, E0_MODEL, FINDINGS, GROUP_MODEL, MODEL, MORTALITY, PATHS,
     PREDICTIONS, REPORT, SCORES, TABLE,
 };
 use crate::steps::stored_model::outline;
 use crate::store::{Artifact, Recipe};
-use crate::table::Table;
 
 pub static TYPE: StepType = StepType {
     name: "report",
@@ -33,45 +33,49 @@ pub static TYPE: StepType = StepType {
     build: |options| Variants::one(options.parse::<Report>()?),
 };
 
-/// Writes one HTML page with a section for each input: a ranking from scores, fan charts from predictions
-/// (over any mortality data among the inputs), heat maps from a score's `cells`, and tables.
-#[derive(Default, Serialize, Deserialize, JsonSchema)]
+/// Writes one HTML page with a section for each input, and its figures and tables as files. It ranks scores, and
+/// draws them, predictions (over any mortality data among the inputs), a score's `cells`, parameters, training
+/// curves, life expectancies, a deprivation index and the trials of a search.
+#[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 struct Report {
     /// By default the pipeline's name.
     title: Option<String>,
     /// What heat maps show.
-    heat_maps: Measure,
+    heat_maps: Vec<Measure>,
+    /// The ages that get a fan chart; by default three.
+    ages: Option<Ranges>,
+    /// Write every figure as an SVG file, and not just those that the page opens with.
+    every_figure: bool,
 }
 
-fn section(name: &str, inputs: &[Supplied]) -> Result<Section> {
-    let kind = inputs[0].facts.kind;
-    let table = |input: &Supplied| {
-        if ANY_MODEL.contains(&kind) { Ok(outline(input.value)) } else { input.value.table() }
+impl Default for Report {
+    fn default() -> Self {
+        Report { title: None, heat_maps: vec![Measure::Residual], ages: None, every_figure: false }
+    }
+}
+
+fn section(inputs: &[Supplied]) -> Result<Section> {
+    let piece = |Supplied { port, gathered, facts, value }: &Supplied| {
+        Ok(Piece {
+            port: port.to_string(),
+            axes: Labels(gathered.to_vec()),
+            table: if ANY_MODEL.contains(&facts.kind) { outline(*value) } else { value.table()? },
+            hash: value.identity().to_string(),
+            simulated: facts.simulated,
+        })
     };
-    let tables = inputs.iter().map(table).collect::<Result<Vec<_>>>()?;
-    let labelled: Vec<Table> = tables
-        .iter()
-        .zip(inputs)
-        .map(|(table, input)| table.clone().labelled(input.gathered))
-        .collect();
-    let labels =
-        inputs.iter().map(|input| input.gathered.iter().map(|(_, label)| label.clone()).collect());
-    Ok(Section {
-        name: name.into(),
-        content: match kind {
-            MORTALITY => Content::Observations,
-            PREDICTIONS => Content::Predictions,
-            SCORES => Content::Scores,
-            CELLS => Content::Cells,
-            FINDINGS => Content::Findings,
-            _ => Content::Other,
-        },
-        axes: inputs[0].gathered.iter().map(|(axis, _)| axis.clone()).collect(),
-        pieces: labels.zip(tables).collect(),
-        table: Table::stack(&labelled)?,
-        simulated: inputs.iter().any(|input| input.facts.simulated),
-    })
+    let pieces = inputs.iter().map(piece).collect::<Result<Vec<_>>>()?;
+    let content = match inputs[0].facts.kind {
+        MORTALITY => Content::Observations,
+        PREDICTIONS => Content::Predictions,
+        SCORES => Content::Scores,
+        CELLS => Content::Cells,
+        FINDINGS => Content::Findings,
+        TABLE => Content::of(&pieces[0].table),
+        _ => Content::Other,
+    };
+    Section::new(inputs[0].port, content, pieces)
 }
 
 impl Report {
@@ -96,26 +100,23 @@ impl Step for Report {
             .with("kinds, and whether simulated", serde_json::json!(natures)))
     }
 
-    fn run(&self, task: &Task, _: &mut Warnings) -> Result<Outputs> {
+    fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
         let inputs: Vec<Supplied> = task.inputs().collect();
-        let sections = inputs
-            .chunk_by(|a, b| a.port == b.port)
-            .map(|inputs| section(inputs[0].port, inputs))
-            .collect::<Result<Vec<_>>>()?;
-        let ranking = Ranking::of(&sections)?;
-        let page = report::page(self.title(task), &sections, ranking.as_ref(), self.heat_maps)?;
-        let mut headline = ranking.map_or(String::new(), |ranking| {
-            format!("{}\n{}", ranking.caption, ranking.table.to_aligned(30))
-        });
-        if sections.iter().any(|section| section.simulated) {
-            headline = format!("{}\n{headline}", report::SIMULATED);
-        }
-        Ok(vec![(
-            "report",
-            Artifact::bundle([
-                ("page", Artifact::Bytes(page.into())),
-                ("headline", Artifact::Bytes(headline.into())),
-            ]),
-        )])
+        let sections =
+            inputs.chunk_by(|a, b| a.port == b.port).map(section).collect::<Result<Vec<_>>>()?;
+        let choices = Choices {
+            title: self.title(task).into(),
+            heat_maps: self.heat_maps.clone(),
+            ages: self.ages.clone(),
+            every_figure: self.every_figure,
+        };
+        let report::Report { page, headline, files } =
+            report::Report::new(&sections, &choices, warnings)?;
+        let pieces = [
+            ("page", Artifact::Bytes(page.into())),
+            ("headline", Artifact::Bytes(headline.into())),
+            ("files", Artifact::json(&files)?),
+        ];
+        Ok(vec![("report", Artifact::bundle(pieces))])
     }
 }
