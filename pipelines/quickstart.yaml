@@ -49,7 +49,20 @@ steps:
     inputs: { predicted: forecasts, observed: windows.test }
     with: { metrics: [mdape, mae_log, picp, mpiw] }
 
+  accuracy_by:
+    uses: score
+    inputs: { predicted: forecasts, observed: windows.test }
+    matrix: { by: [age, horizon] }
+    with: { metrics: [mdape, picp] }
+
   report:
     uses: report
-    inputs: { forecasts: forecasts, accuracy: accuracy, fits: fits.summary, observed: adults }
+    inputs:
+      forecasts: forecasts
+      accuracy: accuracy
+      accuracy_by: accuracy_by
+      residuals: accuracy.cells
+      fits: fits.summary
+      parameters: fits.parameters
+      observed: adults
     with: { title: "Danish mortality: forecasts for 2008-2012" }
