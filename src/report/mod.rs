@@ -28,7 +28,7 @@ pub use views::Measure;
 use crate::error::{Result, Warnings};
 use crate::range::Ranges;
 use crate::text::count;
-use figure::View;
+use figure::{Figure, View};
 use gallery::{Gallery, file_stem};
 use ranking::Ranking;
 use tables::Listing;
@@ -69,6 +69,12 @@ struct Chapter {
     listing: Listing,
 }
 
+impl Chapter {
+    fn figures(&self) -> impl Iterator<Item = &Figure> {
+        self.galleries.iter().flat_map(Gallery::figures)
+    }
+}
+
 /// Text with `code` in backticks.
 fn prose(text: &str) -> Markup {
     html! { @for (position, part) in text.split('`').enumerate() { @if position % 2 == 1 { code { (part) } } @else { (part) } } }
@@ -90,7 +96,7 @@ fn chapters(
         let sources = section::distinct(ranking.scores.iter().map(|group| &group.piece));
         chapters.push(Chapter {
             heading: "Ranking".into(),
-            lead: html! { p { (prose(&ranking.caption)) " The selectors do not change it." } },
+            lead: html! { p { (prose(&ranking.caption)) " It takes in all rows, whatever is selected." } },
             galleries,
             listing: tables::listing(&stem, &ranking.table, &sources, true)?,
         });
@@ -108,7 +114,6 @@ fn chapters(
 }
 
 fn page(title: &str, sections: &[Section], chapters: &[Chapter]) -> Result<String> {
-    let figures = chapters.iter().flat_map(|chapter| &chapter.galleries).flat_map(Gallery::figures);
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -125,13 +130,15 @@ fn page(title: &str, sections: &[Section], chapters: &[Chapter]) -> Result<Strin
                 @if sections.iter().any(Section::is_simulated) { p.notice { (SIMULATED) } }
                 noscript { p.notice { "The selectors, the buttons and the longer tables need JavaScript." } }
                 nav { @for (number, chapter) in chapters.iter().enumerate() { a href={ "#s" (number) } { (chapter.heading) } " " } }
-                form.selectors { (selectors::menus(sections, figures)) }
+                form.selectors { (selectors::menus(sections, chapters.iter().flat_map(Chapter::figures))) }
                 @for (number, chapter) in chapters.iter().enumerate() {
                     section id={ "s" (number) } {
                         h2 { (chapter.heading) }
                         (chapter.lead)
-                        @for gallery in &chapter.galleries { (gallery.markup()?) }
-                        (chapter.listing.markup)
+                        div.beside[chapter.figures().count() == 1] {
+                            @for gallery in &chapter.galleries { (gallery.markup()?) }
+                            (chapter.listing.markup)
+                        }
                     }
                 }
                 (PreEscaped(timings::SLOT))

@@ -26,7 +26,7 @@ pub struct StepCost<'a> {
 /// A row for each step, with arcs from its inputs on the left and a bar on the right.
 pub fn graph(steps: &[StepCost], hash: &str) -> Markup {
     let middle = |row: usize| ROW * row + ROW / 2;
-    let bulge = |rows: usize| 14 + (7 * rows).min(150);
+    let bulge = |rows: usize| (22 * rows).min(200 + 4 * rows);
     let edges = || {
         steps
             .iter()

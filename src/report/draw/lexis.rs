@@ -16,6 +16,8 @@ const SHADES: [&str; 9] = [
     "#b2182b",
 ];
 const MIDDLE: usize = SHADES.len() / 2;
+/// A cell reaches up to the next age, unless that is further off than this: then ages were left out.
+const WIDEST_GROUP: f64 = 10.0;
 const NO_VALUE: &str = "#999";
 
 fn shade(share: f64) -> &'static str {
@@ -30,7 +32,9 @@ pub fn draw(Lexis { cells, full, meaning }: &Lexis, top: i32) -> Result<Drawing>
         let values = || cells.iter().map(|cell| cell[at]).filter(|value| value.is_finite());
         values().reduce(f64::min).unwrap_or(0.0)..values().reduce(f64::max).unwrap_or(0.0) + 1.0
     };
-    let (years, ages, bottom) = (extent(0), extent(1), top + PLOT_HEIGHT);
+    // A year's tick is under the middle of its cells.
+    let (years, ages, bottom) =
+        (extent(0).start - 0.5..extent(0).end - 0.5, extent(1), top + PLOT_HEIGHT);
     let frame = Frame::new(
         Ruler::exact(Scale::Whole.titled("year"), years.clone()),
         Ruler::exact(Scale::Whole.titled("age"), ages.clone()),
@@ -39,16 +43,19 @@ pub fn draw(Lexis { cells, full, meaning }: &Lexis, top: i32) -> Result<Drawing>
 
     // A path for each shade, in years and ages, is a fraction of the size of an element for each cell.
     let mut paths = BTreeMap::<&str, (String, (f64, f64))>::new();
-    for column in cells.chunk_by(|a, b| a[0] == b[0]) {
-        let mut drawn = 0;
-        for run in column.chunk_by(|a, b| shade(a[2] / full) == shade(b[2] / full)) {
-            drawn += run.len();
-            let ([year, start, value], end) =
-                (run[0], column.get(drawn).map_or(ages.end, |next| next[1]));
-            let (path, pen) = paths.entry(shade(value / full)).or_default();
-            *path += &format!("m{} {}v{}", year - pen.0, start - pen.1, end - start);
-            *pen = (year, end);
-        }
+    let adjoins =
+        |cell: &[f64; 3], next: &[f64; 3]| cell[0] == next[0] && next[1] - cell[1] <= WIDEST_GROUP;
+    let mut drawn = 0;
+    for run in cells.chunk_by(|a, b| adjoins(a, b) && shade(a[2] / full) == shade(b[2] / full)) {
+        drawn += run.len();
+        let ([year, start, value], last) = (run[0], &run[run.len() - 1]);
+        let end = cells
+            .get(drawn)
+            .filter(|next| adjoins(last, next))
+            .map_or(last[1] + 1.0, |next| next[1]);
+        let (path, pen) = paths.entry(shade(value / full)).or_default();
+        *path += &format!("m{} {}v{}", year - pen.0, start - pen.1, end - start);
+        *pen = (year, end);
     }
     let (origin, corner) = (frame.pixel(years.start, ages.start), frame.pixel(years.end, ages.end));
     let placement = format!(
@@ -57,14 +64,18 @@ pub fn draw(Lexis { cells, full, meaning }: &Lexis, top: i32) -> Result<Drawing>
         origin.1,
         f64::from(corner.0 - origin.0) / (years.end - years.start),
         f64::from(corner.1 - origin.1) / (ages.end - ages.start),
-        0.5 - years.start,
+        -years.start,
         -ages.start
     );
 
     const SWATCH: i32 = 62;
-    let (key, left) = (bottom + FOOT + LINE, |position: usize| 30 + SWATCH * position as i32);
-    let steps =
-        [(0, "≤ "), (MIDDLE / 2, ""), (MIDDLE, ""), (3 * MIDDLE / 2, ""), (2 * MIDDLE, "≥ ")];
+    let (key, left) = (bottom + FOOT + LINE, |position: usize| 40 + SWATCH * position as i32);
+    let value = |position: f64| tick_label(full * (position / MIDDLE as f64 - 1.0));
+    let last = SHADES.len() - 1;
+    let inner =
+        [MIDDLE / 2, MIDDLE, 3 * MIDDLE / 2].map(|position| (position, value(position as f64)));
+    let outer =
+        [(0, format!("< {}", value(0.5))), (last, format!("> {}", value(last as f64 - 0.5)))];
     let markup = html! {
         (PreEscaped(&frame.svg))
         g transform=(placement) fill="none" shape-rendering="crispEdges" {
@@ -75,10 +86,8 @@ pub fn draw(Lexis { cells, full, meaning }: &Lexis, top: i32) -> Result<Drawing>
             @for (position, colour) in SHADES.iter().enumerate() {
                 rect x=(left(position)) y=(key + 10) width=(SWATCH) height="18" fill=(colour) {}
             }
-            @for (position, beyond) in steps {
-                text x=(left(position) + SWATCH / 2) y=(key + 52) {
-                    (beyond) (tick_label(full * (position as f64 / MIDDLE as f64 - 1.0)))
-                }
+            @for (position, label) in inner.into_iter().chain(outer) {
+                text x=(left(position) + SWATCH / 2) y=(key + 52) { (label) }
             }
             rect x=(WIDTH - 2 * SWATCH) y=(key + 10) width=(SWATCH) height="18" fill=(NO_VALUE) {}
             text x=(WIDTH - 3 * SWATCH / 2) y=(key + 52) { "no value" }

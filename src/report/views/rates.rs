@@ -6,8 +6,8 @@ use crate::report::figure::{Axis, Figure, Mark, Plot, Scale, Trace, View};
 use crate::report::labels::{Labels, grouped};
 use crate::report::section::{Content, Group, Section, groups_of};
 
-/// How many years before a forecast its fan chart shows.
-const PAST_YEARS: f64 = 25.0;
+/// A fan chart shows twice as many years before its predictions as in them, within these limits.
+const PAST_YEARS: (f64, f64) = (12.0, 25.0);
 
 #[derive(Clone, Copy)]
 struct Cell {
@@ -149,7 +149,9 @@ pub fn predicted(section: &Section, context: &Context) -> Result<Vec<View>> {
             return Ok(vec![View { name: "Fan charts", note: note.into(), figures: Vec::new() }]);
         }
         let observed = observations(labels, context);
-        let start = cells().map(|cell| cell.year).fold(f64::INFINITY, f64::min) - PAST_YEARS;
+        let years = profile_years(&predicted, &observed);
+        let (Some(first), Some(last)) = (years.first(), years.last()) else { continue };
+        let start = first - (2.0 * (last - first + 1.0)).clamp(PAST_YEARS.0, PAST_YEARS.1);
         for age in fan_ages(&predicted, context) {
             // A rate for ages 60-64 is not to be set beside one for age 60.
             let width =
@@ -165,7 +167,7 @@ pub fn predicted(section: &Section, context: &Context) -> Result<Vec<View>> {
             };
             fans.push(figure(labels, &detail, "year", predicted.iter().chain(&observed), place));
         }
-        for year in profile_years(&predicted, &observed) {
+        for &year in &years {
             profiles.push(figure(
                 labels,
                 &format!("year {year}"),
@@ -184,9 +186,7 @@ pub fn predicted(section: &Section, context: &Context) -> Result<Vec<View>> {
     Ok(vec![
         View {
             name: "Fan charts",
-            note: format!(
-                "Rates over time, with observations from up to {PAST_YEARS} years before the first prediction.{bands}"
-            ),
+            note: format!("Predicted rates over time, with any recent observations.{bands}"),
             figures: fans,
         },
         View {

@@ -94,7 +94,10 @@ fn lines(groups: Vec<&Group>, by: &[&str], context: &Context) -> Vec<Figure> {
                     .zip(&places)
                     .skip(1)
                     .map(|(by, places)| format!(", {by} {}", places[row]));
-                (format!("by {}{}", by[0], others.collect::<String>()), (places[0][row], value))
+                (
+                    format!("{metric} by {}{}", by[0], others.collect::<String>()),
+                    (places[0][row], value),
+                )
             });
             for (detail, mut points) in grouped(points) {
                 points.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -108,7 +111,12 @@ fn lines(groups: Vec<&Group>, by: &[&str], context: &Context) -> Vec<Figure> {
             }
             let plot =
                 Plot::chart(Scale::Whole.titled(by[0]), Scale::Linear.titled(metric), traces);
-            figures.push(Figure::new(labels, &detail, sources, plot));
+            let (_, unsaid) =
+                labels.split(|name| name == "metric" || labels.get(name) == Some(by[0]));
+            figures.push(Figure {
+                title: unsaid.title(&detail),
+                ..Figure::new(labels, "", sources, plot)
+            });
         }
     }
     figures
@@ -118,7 +126,8 @@ fn lines(groups: Vec<&Group>, by: &[&str], context: &Context) -> Vec<Figure> {
 fn nominal_level(traces: &[Trace], context: &Context) -> Option<Trace> {
     let predictions = || groups_of(context.sections, Content::Predictions);
     let [level] = levels(predictions())[..] else { return None };
-    let name = format!("level of {}", predictions().find(|group| group.has("level"))?.piece.port);
+    let name =
+        format!("nominal level in {}", predictions().find(|group| group.has("level"))?.piece.port);
     let places = || traces.iter().flat_map(|trace| &trace.points).map(|point| point.0);
     let ends = [places().reduce(f64::min)?, places().reduce(f64::max)?];
     Some(Trace { name, ..Trace::default() }.through(ends.map(|x| (x, level))))
