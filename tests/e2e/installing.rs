@@ -1,1 +1,132 @@
+//! What a new user meets: `init`, the manual's pipelines, and the exports in other tools.
+//! `.ci/install-check` tries the ways to install.
 
+use std::fs;
+use std::process::Command;
+
+use serde_json::Value;
+
+use crate::csv::shared;
+use crate::project::{Finished, PIPELINE, Project, assert_says, denmark, own, tidy};
+
+fn graunt(project: &Project, arguments: &[&str]) -> Finished {
+    Finished::of(&mut project.command(arguments))
+}
+
+#[test]
+fn init_writes_a_pipeline_that_runs_on_data_labelled_as_simulated() {
+    let project = Project::new("");
+    graunt(&project, &["init", "demo"]).succeeds();
+    let pipeline = project.read("demo/quickstart.yaml");
+    assert!(pipeline.starts_with("# yaml-language-server: $schema=./pipeline.schema.json\n"));
+    assert!(!pipeline.contains("Danish") && !pipeline.to_lowercase().contains("denmark"));
+    assert_eq!(project.read("demo/pipeline.schema.json"), graunt(&project, &["schema"]).stdout);
+    let run = graunt(
+        &project,
+        &["run", "demo/quickstart.yaml", "--set", "members=2", "--set", "epochs=1"],
+    );
+    assert_says(&run.succeeds().stdout, &["Simulated data", "Ranked by mdape"]);
+}
+
+#[test]
+fn every_shipped_pipeline_is_a_template_that_passes_its_check() {
+    let data = tidy("A,male", 2000..=2000, 0..=0, |_, _| "1,1".into());
+    let project = Project::new("").with("a.csv", data);
+    for path in glob::glob(own("pipelines/*.yaml").to_str().unwrap()).unwrap().map(Result::unwrap) {
+        let name = path.file_stem().unwrap().to_str().unwrap();
+        let told = graunt(&project, &["init", "all", "--template", name]).succeeds().stderr;
+        let file = format!("all/{name}.yaml");
+        assert_says(&project.read(&file), &["$schema=./pipeline.schema.json"]);
+        let data: &[&str] = if told.contains("data") { &["--set", "data=a.csv"] } else { &[] };
+        graunt(&project, &[&["check", &file], data].concat()).succeeds();
+    }
+    graunt(&project, &["init", "other", "--template", "nigri"]).fails(2, &["nigri-2022"]);
+}
+
+#[test]
+fn init_overwrites_nothing() {
+    for name in ["demo/quickstart.yaml", "demo/pipeline.schema.json"] {
+        let project = Project::new("").with(name, "mine");
+        graunt(&project, &["init", "demo"]).fails(2, &[name, "exists already"]);
+        assert_eq!((project.read(name), project.files("demo/*").len()), ("mine".into(), 1));
+    }
+    graunt(&Project::new(""), &["init", PIPELINE]).fails(1, &["cannot make the folder"]);
+}
+
+/// The fenced blocks of a page that are in this language.
+fn blocks(page: &str, language: &str) -> Vec<String> {
+    let text = fs::read_to_string(own(page)).unwrap().replace('\r', "");
+    let fenced = text.split("```").skip(1).step_by(2);
+    fenced
+        .filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n'))
+        .map(String::from)
+        .collect()
+}
+
+/// A page's first YAML block is `study.yaml`, and each later one adds steps to it. Then its `graunt`
+/// commands run in turn.
+fn follow(page: &str, project: &Project) -> String {
+    project.write(PIPELINE, blocks(page, "yaml").concat());
+    let (script, mut printed) = (blocks(page, "sh").concat(), String::new());
+    for command in script.lines().filter_map(|line| line.strip_prefix("graunt ")) {
+        let words = command.split_whitespace().take_while(|word| *word != "#");
+        printed += &graunt(project, &words.collect::<Vec<_>>()).succeeds().stdout;
+    }
+    printed
+}
+
+#[test]
+fn the_page_on_reports_can_be_followed() {
+    let project = Project::new("");
+    assert_says(&follow("docs/reports.md", &project), &["Ranked by mdape"]);
+    assert_says(
+        &project.read("reports/study.html"),
+        &["Fan charts", "mdape by horizon", "Relative differences"],
+    );
+}
+
+#[test]
+#[ignore = "needs ../shared/data and Python with pandas and pyarrow"]
+fn the_tutorial_can_be_followed_with_hmd_files() {
+    let mut project = Project::new("");
+    for name in ["ITA", "JPN"]
+        .iter()
+        .flat_map(|code| ["Deaths", "Exposures"].map(|kind| format!("{code}.{kind}_1x1.txt")))
+    {
+        project = project.copying(&format!("hmd/{name}"), &shared("data/hmd/raw").join(&name));
+    }
+    assert_says(&follow("docs/tutorial.md", &project), &["Ranked by mdape", "gru"]);
+    let lives = project.show("lives");
+    let e65 = lives.only(&[("population", "JPN"), ("sex", "female"), ("year", "2039")]);
+    assert!(
+        e65.number("e65_lower") < e65.number("e65") && (25.0..31.0).contains(&e65.number("e65"))
+    );
+    let mut python = Command::new("python3");
+    python
+        .args(["-c", &blocks("docs/tutorial.md", "python").concat()])
+        .current_dir(project.path(""));
+    assert_says(&Finished::of(&mut python).succeeds().stdout, &["JPN", "2039"]);
+}
+
+#[test]
+#[ignore = "needs Python with pandas, pyarrow, polars and duckdb"]
+fn pandas_polars_and_duckdb_read_every_digit_of_the_exports() {
+    let project = denmark(
+        "old: { uses: select, inputs: { data: data }, with: { ages: 70..74, years: 2005..2012 } }
+        fits: { uses: fit, inputs: { data: old }, matrix: { model: { 'Sø, \"1\"': { model: cbd }, b: { model: cae, factors: 1 } } } }",
+    );
+    project.run();
+    // Between them: text, integers, floats, booleans and nulls.
+    for target in ["fits.summary", "fits.fitted"] {
+        for file in ["out.parquet", "out.csv", "out.json"] {
+            project.graunt("export", &[target, "-o", file]).succeeds();
+        }
+        let mut python = Command::new("python3");
+        python.arg(own("tests/support/read_exports.py")).arg(project.path("out"));
+        let readings: serde_json::Map<_, _> =
+            serde_json::from_str(&Finished::of(&mut python).succeeds().stdout).unwrap();
+        let ours: Value = serde_json::from_str(&project.read("out.json")).unwrap();
+        assert_eq!(readings.len(), 6);
+        readings.iter().for_each(|(reader, rows)| assert_eq!(*rows, ours, "{reader}"));
+    }
+}
