@@ -7,8 +7,8 @@ use crate::engine::{
 use crate::error::{Result, Warnings};
 use crate::formats::read_expectancies;
 use crate::models::estimator::Finish;
-use crate::models::indirect::Target;
-use crate::mortality::Mortality;
+use crate::models::indirect::{JumpOff, Target};
+use crate::mortality::{Mortality, Predictions};
 use crate::nn::runtime::Tensor;
 use crate::steps::kinds::{E0_MODEL, GROUP_MODEL, MORTALITY, PREDICTIONS, TABLE};
 use crate::steps::stored_model::{StoredEstimator, with_runtime};
@@ -36,6 +36,8 @@ struct Estimate {
     smooth: bool,
     /// Scale each schedule so that it has the given e0.
     match_e0: bool,
+    /// With e0, carry forward how each series differed from the model in so many of its last training years.
+    jump_off: usize,
     /// Scale the single ages so that they add back up to their groups.
     match_groups: bool,
 }
@@ -57,6 +59,7 @@ impl Step for Estimate {
         }
         ensure!(!(by_groups && self.match_e0), option: "match_e0", "no e0 is given; for groups there is `match_groups`");
         ensure!(by_groups || !self.match_groups, option: "match_groups", "no groups are given; for e0 there is `match_e0`");
+        ensure!(!by_groups || self.jump_off == 0, option: "jump_off", "`jump_off` is for rates from e0");
         ensure!(by_groups || inputs.len() == 2, "the input `exposure` is for ungrouping");
         outputs.values_mut().for_each(|output| output.covers = inputs[1].covers.clone());
         Ok(())
@@ -91,7 +94,25 @@ impl Step for Estimate {
                 read_expectancies(&given, warnings).map_err(|error| error.within("`given`"))?;
             let targets: Vec<Target> =
                 given.into_iter().map(|((id, year), e0)| Target { id, year, e0 }).collect();
-            estimator.for_expectancies(&data, &targets, &predict, finish, warnings)?
+            let estimate = |targets: &[Target], warnings: &mut Warnings| {
+                estimator.for_expectancies(&data, targets, &predict, finish, warnings)
+            };
+            let (rates, matches) = estimate(&targets, warnings)?;
+            if self.jump_off == 0 {
+                (rates, matches)
+            } else {
+                let (mut rates, mut own) = (Predictions::from_table(&rates)?, Warnings::new());
+                let jump_off = JumpOff::new(&data, &targets, self.jump_off, |recent| {
+                    Predictions::from_table(&estimate(recent, &mut own)?.0)
+                })
+                .map_err(|error| match own.last() {
+                    Some(cause) => error.hint(cause),
+                    None => error,
+                })?;
+                warnings.extend(own.iter().map(|warning| format!("at the jump-off: {warning}")));
+                jump_off.apply(&mut rates, &targets, self.match_e0, warnings)?;
+                (rates.to_table(), matches)
+            }
         };
         Ok(vec![
             ("rates", rates.into()),

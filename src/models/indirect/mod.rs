@@ -2,6 +2,7 @@
 //!
 //! A schedule's last age stands for the open group, so that its own life table is the one matched.
 
+mod jump_off;
 mod linear_link;
 mod mean_method;
 mod networks;
@@ -9,6 +10,7 @@ mod sevcikova;
 
 use std::collections::BTreeMap;
 
+pub use jump_off::JumpOff;
 pub use linear_link::LinearLink;
 pub use mean_method::MeanMethod;
 pub use networks::{Dnn, MpDnn};
