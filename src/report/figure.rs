@@ -42,7 +42,7 @@ pub enum Scale {
     Linear,
     /// With ticks at whole numbers only.
     Whole,
-    /// Logarithmic if the values span more than a factor of 20, and otherwise linear.
+    /// Logarithmic if the values span more than a factor of 5, and otherwise linear.
     Ratio,
     /// A row for each name, from the top. A point's coordinate is its row.
     Names(Vec<String>),

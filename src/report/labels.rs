@@ -38,13 +38,13 @@ impl Labels {
         self.0.iter().all(|(name, label)| other.get(name).is_none_or(|other| other == label))
     }
 
-    /// As in "Denmark female, age 73, 2008..2012, delta=0.1", where `detail` is "age 73".
+    /// As in "Denmark female, age 73, cae, delta=0.1", where `detail` is "age 73".
     pub fn title(&self, detail: &str) -> String {
         let (series, rest) = self.split(|name| ["population", "sex"].contains(&name));
         let series: Vec<&str> =
             ["population", "sex"].iter().flat_map(|name| series.get(name)).collect();
         let rest = rest.0.iter().map(|(name, label)| {
-            let speaks_for_itself = name == "model" || SUBJECTS.contains(&name.as_str());
+            let speaks_for_itself = ["model", "metric", "parameter"].contains(&name.as_str());
             if speaks_for_itself { label.clone() } else { format!("{name}={label}") }
         });
         let words = [series.join(" "), detail.into()].into_iter().chain(rest);

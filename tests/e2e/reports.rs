@@ -63,7 +63,7 @@ fn each_input_gets_its_views_and_each_figure_its_hashes() {
     assert_says(&project.read(PAGE), &views);
     assert_says(&file(&project, "pipeline.svg"), &["bootstrap", "fits → bands", "10 tasks"]);
 
-    let fan = file(&project, "bands-fan-charts-a-female-age-64-2010-2012.svg");
+    let fan = file(&project, "bands-fan-charts-a-female-age-64-window-2010-2012.svg");
     assert_says(&fan, &["xmlns=", ">lee_carter<", ">observed<", "<polygon"]);
     let records = project
         .files("cache/tasks/*/*.json")

@@ -12,7 +12,7 @@ use crate::error::{Attempt, Result};
 use crate::report::figure::{Axis, Scale};
 use crate::text::rounded;
 
-const WIDEST_LINEAR_RATIO: f64 = 20.0;
+const WIDEST_LINEAR_RATIO: f64 = 5.0;
 /// Beyond it, the arithmetic of a scale could overflow.
 const LARGEST: f64 = 1e100;
 const MOST_TICKS: usize = 7;

@@ -14,7 +14,7 @@ use crate::error::Result;
 
 const WIDTH: i32 = 800;
 /// Room for a letter, and for a line of text.
-const LETTER: i32 = 12;
+const LETTER: i32 = 13;
 const LINE: i32 = 28;
 /// How much of a hash is shown. `graunt trace` takes any prefix of 8 digits or more.
 pub const HASH_DIGITS: usize = 12;

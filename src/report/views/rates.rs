@@ -34,7 +34,12 @@ impl<'a> Surface<'a> {
             let rates = [rate, lower, upper].map(|rate| 1000.0 * rate);
             Cell { year, age, width: next.map_or(width, |next| next[1] - age), rates }
         };
-        Surface { group, style, cells: rows.iter().enumerate().map(cell).collect() }
+        let name = if style.name.is_empty() { group.piece.port.clone() } else { style.name };
+        Surface {
+            group,
+            style: Trace { name, ..style },
+            cells: rows.iter().enumerate().map(cell).collect(),
+        }
     }
 
     fn distinct(&self, pick: fn(&Cell) -> f64) -> Vec<f64> {

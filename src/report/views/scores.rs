@@ -135,7 +135,7 @@ fn nominal_level(traces: &[Trace], context: &Context) -> Option<Trace> {
 
 /// The ranking's first column, as a figure.
 pub fn ranked(ranking: &Ranking, context: &Context) -> View {
-    let dots = ranking.places.iter().map(|place| Dot {
+    let dots = ranking.places.iter().filter(|_| ranking.places.len() > 1).map(|place| Dot {
         row: place.candidate.values().join(", "),
         value: place.value,
         style: Trace { name: String::new(), ..context.trace(&place.candidate) },
