@@ -64,5 +64,6 @@ steps:
       residuals: accuracy.cells
       fits: fits.summary
       parameters: fits.parameters
+      training: fits.training
       observed: adults
     with: { title: "Danish mortality: forecasts for 2008-2012" }

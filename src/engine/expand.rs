@@ -186,7 +186,13 @@ impl Expansion<'_> {
     ) -> Result<Vec<Row>> {
         let port: Arc<str> = input.port.as_str().into();
         let mut rows = IndexMap::<_, Row>::new();
-        for &from in &self.plan.steps[&input.step] {
+        let mut producers = self.plan.steps[&input.step].clone();
+        // As for `show`: where a matrix mixes kinds of model, only some points have `training`.
+        let has_output = |from: &_| self.plan.node(*from).output(input.output.as_deref()).is_ok();
+        if matches!(gathers, Gathers::Everything) && producers.iter().any(has_output) {
+            producers.retain(has_output);
+        }
+        for from in producers {
             let producer = self.plan.node(from);
             let (output, facts) = producer.output(input.output.as_deref())?;
             if !accepts.contains(&facts.kind) {

@@ -18,7 +18,8 @@ const STUDY: &str = "\
 fn results(project: &Project) -> [String; 4] {
     let [parameters, bands, scores] =
         ["fits.parameters", "bands", "scores"].map(|target| project.csv(target, &[]));
-    [parameters, bands, scores, project.read("reports/study.html")]
+    let page = project.read("reports/study.html");
+    [parameters, bands, scores, page.split_once("<!--timings-->").unwrap().0.into()]
 }
 
 fn finished() -> Project {

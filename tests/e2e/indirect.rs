@@ -236,3 +236,32 @@ fn linear_link_agrees_with_its_package() {
     check_linear_link("linear_link_usa_female", "USA");
     check_linear_link("linear_link_swe_female", "SWE");
 }
+
+#[test]
+fn a_jump_off_brings_the_last_year_nearer_and_keeps_the_given_e0() {
+    let project = denmark(
+        "last: { uses: select, inputs: { data: data }, with: { years: 2012 } }
+        e0: { uses: life_table, inputs: { data: last } }
+        fit: { uses: fit, inputs: { data: data }, with: { model: linear_link } }
+        rates: { uses: estimate, inputs: { model: fit, given: e0 }, matrix: { jump_off: [0, 1] }, with: { match_e0: true } }
+        errors: { uses: score, inputs: { predicted: rates, observed: last }, with: { metrics: deviance } }
+        lives: { uses: life_table, inputs: { data: rates } }",
+    );
+    project.run();
+    let deviances = project.show("errors").numbers("value");
+    // Poisson noise alone gives a mean deviance of about 1.
+    assert!(deviances[0] > 1.5 && (0.8..1.2).contains(&deviances[1]), "{deviances:?}");
+    let given = project.show("e0");
+    for life in project.show("lives").rows() {
+        assert_near(
+            life.number("e0"),
+            given.only(&[("sex", life.text("sex"))]).number("e0"),
+            1e-8,
+            "e0",
+        );
+    }
+    project.edit(PIPELINE, "[0, 1]", "[40]");
+    project
+        .graunt("run", &[])
+        .fails(1, &["`jump_off` is 40, but DNK female has 39 training years"]);
+}

@@ -46,8 +46,11 @@ fn library_in(folder: &Path) -> Option<PathBuf> {
 }
 
 fn in_active_environment() -> Option<PathBuf> {
-    let prefixes =
+    // pip puts the program into an environment's `bin`, and that need not be the active one.
+    let own = env::current_exe().ok().and_then(|program| Some(program.parent()?.parent()?.into()));
+    let active =
         ["VIRTUAL_ENV", "CONDA_PREFIX"].into_iter().filter_map(env::var_os).map(PathBuf::from);
+    let prefixes = active.chain(own);
     let libraries =
         prefixes.flat_map(|prefix| entries(&prefix.join("lib")).chain([prefix.join("Lib")]));
     libraries.filter_map(|folder| library_in(&folder.join("site-packages/onnxruntime/capi"))).next()
