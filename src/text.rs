@@ -19,11 +19,37 @@ pub fn count(n: usize, noun: &str) -> String {
 
 /// Counts some cells for a warning, and names the first.
 pub fn cells(n: usize, description: &str, first: &str) -> String {
+    counted(n, "cell", description, first)
+}
+
+/// Counts some things for a warning, and names the first.
+pub fn counted(n: usize, noun: &str, description: &str, first: &str) -> String {
     format!(
         "{} {description} ({}{first})",
-        count(n, "cell"),
+        count(n, noun),
         if n == 1 { "" } else { "the first is " }
     )
+}
+
+/// The text on one line, cut after `most` characters.
+pub fn shortened(text: &str, most: usize) -> String {
+    let line = text.split_whitespace().collect::<Vec<_>>().join(" ");
+    match line.char_indices().nth(most) {
+        Some((end, _)) => format!("{}...", &line[..end]),
+        None => line,
+    }
+}
+
+/// The text as it can be pasted into a pipeline: in quotes if it needs them, and with `$` doubled.
+pub fn quoted(text: &str) -> String {
+    let is_plain = text.starts_with(|first: char| first.is_alphanumeric() || "./".contains(first))
+        && text.chars().all(|c| c.is_alphanumeric() || "_-./".contains(c))
+        && !text.eq_ignore_ascii_case("null");
+    if is_plain {
+        text.into()
+    } else {
+        serde_json::Value::from(text.replace('$', "$$")).to_string()
+    }
 }
 
 /// The first `most` items, and how many more there are.
@@ -74,18 +100,32 @@ pub fn natural_order(a: &str, b: &str) -> Ordering {
     runs(a).cmp(runs(b)).then_with(|| a.cmp(b))
 }
 
-/// Decodes a file. A byte-order mark wins over `declared`; with neither it must be Unicode.
-pub fn decode<'a>(bytes: &'a [u8], declared: Option<&str>) -> Result<Cow<'a, str>> {
-    let (encoding, mark) = match (Encoding::for_bom(bytes), declared, bytes) {
-        (Some(marked), ..) => marked,
-        (None, Some(label), _) => {
-            let unknown = || error!("`{label}` is not an encoding").option("encoding");
-            (Encoding::for_label(label.as_bytes()).ok_or_else(unknown)?, 0)
-        }
-        (None, None, [1..=255, 0, 1..=255, 0, ..]) => (UTF_16LE, 0),
-        (None, None, [0, 1..=255, 0, 1..=255, ..]) => (UTF_16BE, 0),
-        _ => (UTF_8, 0),
+/// A file's encoding, and the length of its byte-order mark. What shows itself to be Unicode wins
+/// over `declared`, so that one option can serve files of both kinds.
+pub fn encoding_of(bytes: &[u8], declared: Option<&str>) -> Result<(&'static Encoding, usize)> {
+    let named = |label: &str| {
+        let unknown = || error!("`{label}` is not an encoding").option("encoding");
+        Encoding::for_label(label.as_bytes()).ok_or_else(unknown)
     };
+    if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
+        return Err(error!("it is UTF-32 text").hint("save the file as UTF-8"));
+    }
+    Ok(match (Encoding::for_bom(bytes), declared.map(named).transpose()?, bytes) {
+        (Some(marked), ..) => marked,
+        (_, _, [1..=255, 0, 1..=255, 0, ..]) => (UTF_16LE, 0),
+        (_, _, [0, 1..=255, 0, 1..=255, ..]) => (UTF_16BE, 0),
+        (_, Some(declared), _)
+            if !declared.is_ascii_compatible() || str::from_utf8(bytes).is_err() =>
+        {
+            (declared, 0)
+        }
+        _ => (UTF_8, 0),
+    })
+}
+
+/// Decodes a file, which must be Unicode unless another encoding is `declared`.
+pub fn decode<'a>(bytes: &'a [u8], declared: Option<&str>) -> Result<Cow<'a, str>> {
+    let (encoding, mark) = encoding_of(bytes, declared)?;
     let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
     if malformed {
         let line = text.chars().take_while(|&c| c != '\u{fffd}').filter(|&c| c == '\n').count() + 1;

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::output;
 use crate::error::{Attempt, Result, Warnings};
-use crate::formats::{Dialect, LastAge, Layout, Sheet, read_mortality};
+use crate::formats::{self, Dialect, Findings};
 use crate::models::classical::{
     Bootstrap, Family, Fit, IndexModel, JumpOff, Method, Outlook, Projection, Resampling,
     Uncertainty,
@@ -183,17 +183,15 @@ fn train(workload: Workload, seconds: f64) -> Result<serde_json::Value> {
     )
 }
 
-fn sheet(file: &Path) -> Result<Sheet> {
-    Sheet::read(file, &std::fs::read(file).or_fail(file.display())?.into(), Dialect::default())
+fn sheets(file: &Path) -> Result<Vec<formats::Sheet>> {
+    let bytes = std::fs::read(file).or_fail(file.display())?.into();
+    formats::open(file, &bytes, &Dialect::default(), &mut Findings::default())
 }
 
 fn mortality(file: &Path) -> Result<Mortality> {
-    let layout = Layout {
-        columns: &Default::default(),
-        constants: &Default::default(),
-        last_age: LastAge::Auto,
-    };
-    read_mortality(&[sheet(file)?], &layout, &mut Warnings::new())
+    let (dialect, layout) = Default::default();
+    let source = formats::Source { sheets: sheets(file)?, dialect, layout };
+    Mortality::from_table(&formats::read_mortality(&[source], &mut Findings::default())?)
 }
 
 fn fit(model: Model, file: &Path) -> Result<serde_json::Value> {
@@ -243,7 +241,8 @@ fn bootstrap(file: &Path) -> Result<serde_json::Value> {
 }
 
 fn arima(file: &Path) -> Result<serde_json::Value> {
-    let table = sheet(file)?.typed();
+    let table =
+        formats::read_table(&sheets(file)?, &Dialect::default(), &[], &mut Findings::default())?;
     let rows: Vec<_> = table.texts("series")?.iter().zip(table.floats("value")?.values()).collect();
     let series: Vec<Vec<f64>> = rows
         .chunk_by(|a, b| a.0 == b.0)

@@ -10,6 +10,7 @@ mod entries;
 mod export;
 mod graph;
 mod init;
+mod inspect;
 mod output;
 mod plan;
 mod progress;
@@ -72,6 +73,8 @@ enum Command {
     /// Count, check or collect the cache
     #[command(subcommand)]
     Cache(cache::Upkeep),
+    /// Say how a data file is read, and print an ingest step for it
+    Inspect(inspect::Inspect),
     /// Describe the steps and models, and their options
     Steps(steps::Steps),
     /// Print the JSON Schema of pipeline files
@@ -119,6 +122,7 @@ impl Command {
             Command::Verify(command) => command.execute(),
             Command::Cache(command) => command.execute(),
             Command::Work(command) => command.execute(),
+            Command::Inspect(command) => command.execute(),
             Command::Steps(command) => command.execute(),
             Command::Schema => {
                 output::print(&format!("{:#}\n", crate::engine::pipeline_schema(crate::steps::ALL)))

@@ -95,7 +95,7 @@ pub trait Step: Send + Sync {
     }
 
     /// Where one of those files came from, as the file or the user says.
-    fn origin(&self, _file: &[u8]) -> Option<String> {
+    fn origin(&self, _position: usize, _file: &[u8]) -> Option<String> {
         None
     }
 

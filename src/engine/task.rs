@@ -178,13 +178,13 @@ impl Task {
     }
 
     pub(super) fn sources(&self) -> Vec<Source> {
-        let source = |file: &SourceFile| Source {
+        let source = |(position, file): (usize, &SourceFile)| Source {
             path: file.path.clone(),
             digest: file.digest,
             size: file.bytes.len(),
-            origin: self.step.origin(&file.bytes),
+            origin: self.step.origin(position, &file.bytes),
         };
-        self.files().iter().map(source).collect()
+        self.files().iter().enumerate().map(source).collect()
     }
 
     pub fn inputs(&self) -> impl Iterator<Item = Supplied<'_>> {

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::labels;
+use super::language::labels::{self, Labelled};
+use super::language::vocabulary;
 use crate::error::{Result, Warnings};
 use crate::mortality::SeriesId;
 use crate::table::{Table, Value};
@@ -17,18 +18,21 @@ pub fn read_expectancies(
         table
             .require(table.names().find(|name| name.eq_ignore_ascii_case(wanted)).unwrap_or(wanted))
     };
-    let (population, sex, year, e0) =
-        (column("population")?, column("sex")?, column("year")?, column("e0")?);
+    let place =
+        table.names().find(|name| vocabulary::POPULATION.is(name) || vocabulary::PLACE.is(name));
+    let population = column("population").or_else(|absent| place.map_or(Err(absent), column));
+    let (population, sex, year, e0) = (population?, column("sex")?, column("year")?, column("e0")?);
     let (mut expectancies, mut empty) = (BTreeMap::new(), Vec::new());
     for row in 0..table.rows() {
         let mut read = || {
-            let (id, year) = (
-                SeriesId {
-                    population: population.get(row).to_string(),
-                    sex: labels::sex(sex.get(row))?,
-                },
-                labels::year(year.get(row))?,
-            );
+            let Labelled::Part(sex) = labels::sex(sex.get(row))? else {
+                bail!("`{}` is not a sex", sex.get(row));
+            };
+            let year = match labels::year(year.get(row))? {
+                Labelled::Part(year) if year.first == year.last => year.first,
+                _ => bail!("`{}` is not a calendar year", year.get(row)),
+            };
+            let id = SeriesId { population: population.get(row).to_string(), sex };
             if e0.get(row) == Value::Null {
                 empty.push(format!("{id}, {year}"));
                 return Ok(());

@@ -1,18 +1,33 @@
 //! Reads the files that users bring.
 //!
-//! Every format first becomes a [`Sheet`]: a table that remembers where its rows came from. From
-//! there one path, `tidy`, finds the mortality in it, and `merge` joins what several files hold.
+//! `containers` turns bytes of any format into [`Sheet`]s: rows under a header, which remember where
+//! they stood. `typed` makes a plain table of them, and `tidy` finds the mortality in them. Both
+//! learn from `language` what a label means, and tell [`Findings`] what they decided.
 
-mod delimited;
+mod containers;
+mod cursor;
 mod expectancies;
-mod hmd;
-mod labels;
-mod merge;
+mod filter;
+mod findings;
+mod header;
+mod language;
+mod long;
+mod numbers;
+mod options;
+mod row;
 mod sheet;
+#[cfg(test)]
+mod tests;
 mod tidy;
+mod typed;
 
+pub use containers::{check_size, choose_hmd_files, open, population_from_path, stated_origin};
 pub use expectancies::read_expectancies;
-pub use hmd::population_from_path;
-pub use merge::read_mortality;
-pub use sheet::{Decimal, Dialect, Sheet};
-pub use tidy::{LastAge, Layout, Role};
+pub use findings::Findings;
+pub use long::lengthen;
+pub use options::{
+    Dash, Decimal, Dialect, LastAge, Layout, Measure, Period, PopulationDate, Role, Separator,
+};
+pub use sheet::Sheet;
+pub use tidy::{Source, read_mortality};
+pub use typed::read_table;

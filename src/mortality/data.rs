@@ -1,8 +1,11 @@
 //! Observed mortality: deaths, exposure and rates by series, year and age.
 
+use std::array::from_fn;
 use std::collections::BTreeMap;
 
-use super::{AgeGroup, SeriesId, Sex, id_columns};
+use arrow_array::builder::{Float64Builder, Int64Builder, StringBuilder};
+
+use super::{AgeGroup, SeriesId, Sex};
 use crate::error::{Result, Warnings};
 use crate::range::Ranges;
 use crate::table::{Column, Table};
@@ -22,6 +25,38 @@ pub struct Cell {
 /// Each series has at least one cell, ordered by year and age.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Mortality(pub BTreeMap<SeriesId, Vec<Cell>>);
+
+/// Writes the table of a [`Mortality`], a series at a time.
+pub struct TableBuilder {
+    labels: [StringBuilder; 2],
+    wholes: [Int64Builder; 3],
+    measures: [Float64Builder; 3],
+}
+
+impl TableBuilder {
+    pub fn add(&mut self, id: &SeriesId, cells: &[Cell]) {
+        self.labels[0].append_value_n(&id.population, cells.len());
+        self.labels[1].append_value_n(id.sex.name(), cells.len());
+        let ([year, age, width], [deaths, exposure, rate]) = (&mut self.wholes, &mut self.measures);
+        for cell in cells {
+            year.append_value(cell.year.into());
+            age.append_value(cell.age.start.into());
+            width.append_option(cell.age.width.map(i64::from));
+            deaths.append_option(cell.deaths);
+            exposure.append_option(cell.exposure);
+            rate.append_option(cell.rate);
+        }
+    }
+
+    pub fn finish(self) -> Table {
+        let columns = (self.labels.into_iter().map(|mut labels| Column::Text(labels.finish())))
+            .chain(self.wholes.map(|mut wholes| Column::Int(wholes.finish())))
+            .chain(self.measures.map(|mut measures| Column::Float(measures.finish())));
+        let names = ["population", "sex", "year", "age", "width", "deaths", "exposure", "rate"];
+        let named = names.into_iter().zip(columns);
+        named.fold(Table::default(), |table, (name, column)| table.with(name, column))
+    }
+}
 
 impl Cell {
     pub fn from_counts(
@@ -69,14 +104,18 @@ impl Mortality {
     }
 
     pub fn to_table(&self) -> Table {
-        let cells = || self.0.values().flatten();
-        id_columns(self.cells().map(|(id, _)| Some(id)))
-            .with("year", Column::int(cells().map(|cell| cell.year)))
-            .with("age", Column::int(cells().map(|cell| cell.age.start)))
-            .with("width", Column::optional_int(cells().map(|cell| cell.age.width)))
-            .with("deaths", Column::float(cells().map(|cell| cell.deaths)))
-            .with("exposure", Column::float(cells().map(|cell| cell.exposure)))
-            .with("rate", Column::float(cells().map(|cell| cell.rate)))
+        let mut table = Mortality::table_builder(self.0.values().map(Vec::len).sum());
+        self.0.iter().for_each(|(id, cells)| table.add(id, cells));
+        table.finish()
+    }
+
+    /// For a table of about `rows` rows that is too large to hold as cells first.
+    pub fn table_builder(rows: usize) -> TableBuilder {
+        TableBuilder {
+            labels: from_fn(|_| StringBuilder::with_capacity(rows, 6 * rows)),
+            wholes: from_fn(|_| Int64Builder::with_capacity(rows)),
+            measures: from_fn(|_| Float64Builder::with_capacity(rows)),
+        }
     }
 
     /// Reads what [`Mortality::to_table`] wrote, or several such tables stacked.

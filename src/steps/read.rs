@@ -1,16 +1,14 @@
 use std::path::PathBuf;
 
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 
 use crate::engine::{Inputs, Output, Outputs, Step, StepType, Task, Variants};
 use crate::error::{Result, Warnings};
-use crate::formats::{Decimal, Dialect, Sheet};
-use crate::pipeline::{FilePath, Node};
-use crate::steps::files;
+use crate::formats::{self, Findings};
+use crate::pipeline::Node;
+use crate::steps::files::{self, reading_options};
 use crate::steps::kinds::TABLE;
 use crate::store::Recipe;
-use crate::table::Table;
 
 pub static TYPE: StepType = StepType {
     name: "read",
@@ -20,24 +18,20 @@ pub static TYPE: StepType = StepType {
     build,
 };
 
-/// Reads any table, such as indicators by area.
-#[derive(Default, Serialize, Deserialize, JsonSchema)]
-#[serde(default)]
-struct Read {
-    /// Files or globs. The rows of several files are put one after another.
-    #[serde(skip_serializing)]
-    path: Vec<FilePath>,
-    /// The encoding of text that is not Unicode, such as `windows-1252`.
-    encoding: Option<String>,
-    /// The decimal mark, where the file leaves it in doubt.
-    decimal: Option<Decimal>,
-    #[serde(skip)]
-    files: Vec<PathBuf>,
+reading_options! {
+    /// Reads any table, such as indicators by area. The rows of several files go one after another.
+    struct Read {
+        /// Columns in which a blank repeats the label above.
+        fill_down: Vec<String>,
+        /// Turns years or sexes across the columns into rows, with their values in a column of this name.
+        long: Option<String>,
+    }
 }
 
 fn build(options: &Node) -> Result<Variants> {
-    let step: Read = options.parse()?;
-    Variants::one(Read { files: files::find(&step.path)?, ..step })
+    let mut step: Read = options.parse()?;
+    step.locate()?;
+    Variants::one(step)
 }
 
 impl Step for Read {
@@ -45,16 +39,22 @@ impl Step for Read {
         &self.files
     }
 
+    fn origin(&self, _: usize, file: &[u8]) -> Option<String> {
+        self.origin_of(file)
+    }
+
     fn recipe(&self, _: &Task) -> Result<Recipe> {
         Ok(Recipe::default().with_options(self))
     }
 
-    fn run(&self, task: &Task, _: &mut Warnings) -> Result<Outputs> {
-        let dialect = Dialect { encoding: self.encoding.as_deref(), decimal: self.decimal };
-        let tables = task
-            .files()
-            .iter()
-            .map(|file| Ok(Sheet::read(&file.path, &file.bytes, dialect)?.typed()));
-        Ok(vec![("table", Table::stack(&tables.collect::<Result<Vec<_>>>()?)?.into())])
+    fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
+        let (dialect, mut findings) = (self.dialect(), Findings::default());
+        let sheets = files::open(task, 0..self.files.len(), &dialect, &mut findings)?;
+        let mut table = formats::read_table(&sheets, &dialect, &self.fill_down, &mut findings)?;
+        if let Some(name) = &self.long {
+            table = formats::lengthen(&table, name)?;
+        }
+        warnings.extend(findings.warnings());
+        Ok(vec![("table", table.into())])
     }
 }

@@ -1,5 +1,6 @@
 //! Tables: named columns of text, integers, floats or booleans, each of which may hold nulls.
 
+mod arrow;
 mod identity;
 mod parquet;
 mod print;
@@ -88,6 +89,10 @@ impl Column {
             Column::Bool(array) if array.is_valid(row) => Value::Bool(array.value(row)),
             _ => Value::Null,
         }
+    }
+
+    pub fn len(&self) -> usize {
+        self.array().len()
     }
 
     pub fn values(&self) -> impl Iterator<Item = Value<'_>> {

@@ -1,9 +1,6 @@
 //! Tables to and from Parquet.
 
-use arrow_array::cast::AsArray;
-use arrow_array::{Array, RecordBatch, RecordBatchReader};
-use arrow_cast::{CastOptions, cast_with_options};
-use arrow_schema::DataType;
+use arrow_array::RecordBatch;
 use bytes::Bytes;
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
@@ -12,6 +9,7 @@ use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::schema::types::ColumnPath;
 
+use super::arrow::check_values;
 use super::{Column, Table};
 use crate::error::{Attempt, Result};
 
@@ -20,39 +18,7 @@ const FORMAT_KEY: &str = "graunt.format";
 const FORMAT: &str = "1";
 const BATCH_ROWS: usize = 1 << 16;
 
-impl Column {
-    /// Widens any Arrow column to the nearest of our four types.
-    pub(super) fn from_arrow(name: &str, array: &dyn Array) -> Result<Column> {
-        let mut kind = array.data_type();
-        if let DataType::Dictionary(_, values) = kind {
-            kind = values;
-        }
-        let cast = |to: DataType| {
-            let strict = CastOptions { safe: false, ..CastOptions::default() };
-            cast_with_options(array, &to, &strict).or_fail(format_args!("column `{name}`"))
-        };
-        Ok(match kind {
-            DataType::Boolean => Column::Bool(cast(DataType::Boolean)?.as_boolean().clone()),
-            _ if kind.is_integer() => Column::Int(cast(DataType::Int64)?.as_primitive().clone()),
-            _ if kind.is_numeric() => {
-                Column::Float(cast(DataType::Float64)?.as_primitive().clone())
-            }
-            _ => Column::Text(cast(DataType::Utf8)?.as_string().clone()),
-        })
-    }
-}
-
 impl Table {
-    fn from_batch(batch: &RecordBatch) -> Result<Table> {
-        let mut table = Table::default();
-        for (field, array) in batch.schema().fields().iter().zip(batch.columns()) {
-            let name = field.name();
-            ensure!(table.column(name).is_none(), "two columns are named `{name}`");
-            table = table.with(name, Column::from_arrow(name, array)?);
-        }
-        Ok(table)
-    }
-
     pub fn to_parquet(&self) -> Result<Vec<u8>> {
         const ATTEMPT: &str = "cannot write Parquet";
         let notes =
@@ -77,15 +43,19 @@ impl Table {
     }
 
     pub fn from_parquet(bytes: Bytes) -> Result<Table> {
+        Table::from_bounded_parquet(bytes, usize::MAX)
+    }
+
+    /// Refuses a table of more than `most_values`, rows times columns.
+    pub fn from_bounded_parquet(bytes: Bytes, most_values: usize) -> Result<Table> {
         const ATTEMPT: &str = "cannot read it as Parquet";
         let builder = ParquetRecordBatchReaderBuilder::try_new(bytes).or_fail(ATTEMPT)?;
-        let metadata = builder.metadata().file_metadata().key_value_metadata().cloned();
+        let about = builder.metadata().file_metadata();
+        let rows = usize::try_from(about.num_rows()).or_fail(ATTEMPT)?;
+        check_values(rows, builder.schema().fields().len(), most_values)?;
+        let metadata = about.key_value_metadata().cloned();
         let reader = builder.with_batch_size(BATCH_ROWS).build().or_fail(ATTEMPT)?;
-        let mut pieces = vec![Table::from_batch(&RecordBatch::new_empty(reader.schema()))?];
-        for batch in reader {
-            pieces.push(Table::from_batch(&batch.or_fail(ATTEMPT)?)?);
-        }
-        let mut table = Table::stack(&pieces)?;
+        let mut table = Table::from_batches(reader, ATTEMPT, most_values)?;
         for entry in metadata.into_iter().flatten() {
             if let (Some(name), Some(note)) = (entry.key.strip_prefix(NOTE_PREFIX), entry.value) {
                 table = table.with_note(name, note);

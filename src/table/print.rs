@@ -44,8 +44,9 @@ impl Value<'_> {
 
 /// Puts an apostrophe before text that a spreadsheet would run as a formula.
 fn defused(text: &str) -> String {
-    let is_formula =
-        text.starts_with(['=', '+', '-', '@', '\t', '\r']) && text.parse::<f64>().is_err();
+    let is_sign = |c: char| "=+-@＝＋－＠".contains(c);
+    let is_formula = (text.starts_with(['\t', '\r']) || text.trim_start().starts_with(is_sign))
+        && !text.parse().is_ok_and(f64::is_finite);
     format!("{}{text}", if is_formula { "'" } else { "" })
 }
 
@@ -104,8 +105,9 @@ mod tests {
 
     #[test]
     fn a_label_cannot_become_a_formula() {
-        let table = Table::default().with("area", Column::text(["=1+1", "-5", "a,b"]));
-        assert_eq!(table.to_csv().unwrap(), "area\n'=1+1\n-5\n\"a,b\"\n");
+        let table =
+            Table::default().with("area", Column::text(["=1+1", "-5", "a,b", " @x", "-inf"]));
+        assert_eq!(table.to_csv().unwrap(), "area\n'=1+1\n-5\n\"a,b\"\n' @x\n'-inf\n");
     }
 
     #[test]

@@ -3,7 +3,6 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use bytes::Bytes;
 use indexmap::IndexMap;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{self, Deserializer};
@@ -11,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::engine::{Kind, Supplied, Task};
 use crate::error::{Attempt, Result, Warnings};
-use crate::formats::{Dialect, LastAge, Layout, Sheet, read_mortality};
+use crate::formats::{self, Dialect, Findings, Layout, Source};
 use crate::mortality::{Mortality, Predictions};
 use crate::range::Ranges;
 use crate::steps::kinds::{ANY_MODEL, FILE, MORTALITY, PREDICTIONS, TABLE};
@@ -219,15 +218,14 @@ impl Declared {
             Declared::Table => plain_table(bytes)?.into(),
             Declared::Predictions => as_predictions(plain_table(bytes)?, task)?.into(),
             Declared::Mortality => {
-                let layout = Layout {
-                    columns: &Default::default(),
-                    constants: &Default::default(),
-                    last_age: LastAge::Auto,
-                };
                 // The private folder's name would differ between runs, and means nothing to the reader.
                 let name = Path::new(path.file_name().unwrap_or_default());
-                let sheet = Sheet::read(name, &Bytes::from(bytes), Dialect::default())?;
-                read_mortality(&[sheet], &layout, warnings)?.to_table().into()
+                let (dialect, mut findings) = (Dialect::default(), Findings::default());
+                let sheets = formats::open(name, &bytes.into(), &dialect, &mut findings)?;
+                let source = Source { sheets, dialect, layout: Layout::default() };
+                let table = formats::read_mortality(&[source], &mut findings)?;
+                warnings.extend(findings.warnings());
+                table.into()
             }
         })
     }

@@ -1,0 +1,126 @@
+//! How files write sexes and years, and the labels that stand for no one cell.
+
+use std::fmt::{self, Display};
+use std::ops::RangeInclusive;
+
+use super::vocabulary as known;
+use super::{Heading, words};
+use crate::error::Result;
+use crate::formats::PopulationDate;
+use crate::mortality::Sex;
+use crate::table::Value;
+
+/// Where nothing else says that a number is a year.
+pub const PLAUSIBLE_YEARS: RangeInclusive<i32> = 1500..=2200;
+
+/// A label, or the reason why its row belongs to no cell.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Labelled<T> {
+    Part(T),
+    Total,
+    Unknown,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct YearLabel {
+    pub first: i32,
+    pub last: i32,
+    pub date: Option<PopulationDate>,
+    pub territory: Territory,
+}
+
+/// HMD gives two populations for the 1 January on which a border moved: `1925-` and `1925+`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Territory {
+    Unchanged,
+    Before,
+    After,
+}
+
+impl YearLabel {
+    pub fn single(year: i32) -> YearLabel {
+        YearLabel { first: year, last: year, date: None, territory: Territory::Unchanged }
+    }
+}
+
+impl Display for YearLabel {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.first)?;
+        if self.last != self.first { write!(f, "-{}", self.last) } else { Ok(()) }
+    }
+}
+
+/// Whether the label is that of a total or of the unknown, as in `Alter unbekannt`.
+pub fn aside<T>(text: &str) -> Option<Labelled<T>> {
+    let mut words = words(text);
+    let is_total = known::ALL_AGES.take(&mut words) | known::TOTAL.take(&mut words);
+    let is_unknown = known::UNKNOWN.take(&mut words);
+    for subject in [&known::AGE, &known::SEX, &known::YEARS_OF_AGE] {
+        subject.take(&mut words);
+    }
+    match (words.is_empty(), is_total, is_unknown) {
+        (true, _, true) => Some(Labelled::Unknown),
+        (true, true, _) => Some(Labelled::Total),
+        _ => None,
+    }
+}
+
+pub(super) fn sex_of_letter(letter: &str) -> Option<Sex> {
+    let female = known::FEMALE_LETTER.is(letter).then_some(Sex::Female);
+    female.or(known::MALE_LETTER.is(letter).then_some(Sex::Male))
+}
+
+/// The total of the sexes is a series like the others.
+pub fn sex(value: Value) -> Result<Labelled<Sex>> {
+    let text = value.to_string();
+    let heading = Heading::of_name(&text);
+    // A code may go with the word, as in `1 men`.
+    let is_plain = heading.measure.is_none()
+        && heading.rest.iter().all(|word| word.parse::<u8>().is_ok() || known::SEX.is(word));
+    let is_total = heading.is_total || matches!(&*super::squashed(&text), "t" | "b" | "hm" | "mf");
+    match heading.sex {
+        Some(sex) if is_plain => Ok(Labelled::Part(sex)),
+        None if is_total && (is_plain || !heading.is_total) => Ok(Labelled::Part(Sex::Total)),
+        _ => aside(&text).ok_or_else(|| {
+            error!("`{value}` is not a sex").hint(
+                "write female, male or total, or say what codes mean: `sexes: { 1: male, 2: female }`",
+            )
+        }),
+    }
+}
+
+pub fn whole(value: Value) -> Option<i32> {
+    let number = match value {
+        Value::Text(text) => match text.parse::<i32>() {
+            Ok(whole) => return Some(whole),
+            // A spreadsheet's two decimals; three zeros may be thousands.
+            Err(_) => match text.split_once(',') {
+                Some((whole, "0" | "00")) => whole.parse().ok()?,
+                _ => text.trim().parse().ok()?,
+            },
+        },
+        _ => value.number()?,
+    };
+    (number.fract() == 0.0 && number.abs() < 1e9).then_some(number as i32)
+}
+
+pub fn year(value: Value) -> Result<Labelled<YearLabel>> {
+    let number = |value: Value| whole(value).filter(|year| (1..=9999).contains(year));
+    let written = |text: &str| {
+        let marked = [('-', Territory::Before), ('+', Territory::After)].into_iter().find_map(
+            |(mark, territory)| {
+                let year = number(Value::Text(text.strip_suffix(mark)?))?;
+                Some(YearLabel { territory, ..YearLabel::single(year) })
+            },
+        );
+        let heading = Heading::of_title(text);
+        let is_plain =
+            heading.rest.is_empty() && heading.measure.is_none() && heading.sex.is_none();
+        marked.or(heading.year.filter(|_| is_plain)).map(Labelled::Part).or_else(|| aside(text))
+    };
+    match whole(value) {
+        Some(_) => number(value).map(|year| Labelled::Part(YearLabel::single(year))),
+        None => written(&value.to_string()),
+    }
+    .ok_or_else(|| error!("`{value}` is not a calendar year"))
+}

@@ -1,0 +1,166 @@
+//! What a user can say about files that do not say it themselves.
+
+use std::collections::BTreeMap;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::mortality::Sex;
+use crate::range::Span;
+
+/// How the files are written, and which part of them is wanted.
+#[derive(Clone, Default)]
+pub struct Dialect {
+    pub encoding: Option<String>,
+    pub separator: Option<Separator>,
+    pub decimal: Option<Decimal>,
+    pub sheets: Vec<String>,
+    pub members: Vec<String>,
+    pub header: Option<Span>,
+    pub missing: Vec<String>,
+    pub dash: Option<Dash>,
+    /// The labels to keep, by column.
+    pub keep: BTreeMap<String, Vec<String>>,
+}
+
+/// Where the mortality is in a table, and in what units.
+#[derive(Clone, Default)]
+pub struct Layout {
+    pub columns: BTreeMap<Role, String>,
+    pub constants: BTreeMap<Role, String>,
+    pub sexes: BTreeMap<String, Sex>,
+    pub measure: Option<Measure>,
+    pub per: Option<f64>,
+    pub counts_in: Option<f64>,
+    pub population_date: Option<PopulationDate>,
+    pub period: Option<Period>,
+    pub last_age: LastAge,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Separator {
+    Comma,
+    Semicolon,
+    Tab,
+    Bar,
+    Spaces,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Decimal {
+    /// 1,234.5
+    Point,
+    /// 1.234,5
+    Comma,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Dash {
+    Zero,
+    Missing,
+}
+
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
+#[serde(rename_all = "snake_case")]
+pub enum Role {
+    Population,
+    Sex,
+    Year,
+    Age,
+    Width,
+    Deaths,
+    Exposure,
+    Rate,
+    Qx,
+    Headcount,
+    Measure,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Measure {
+    /// Counts of deaths.
+    Deaths,
+    /// Person-years lived.
+    Exposure,
+    /// Central death rates.
+    Rate,
+    /// Probabilities of dying, which are turned into rates.
+    Qx,
+    /// People alive on a date, which are turned into exposure.
+    Headcount,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum PopulationDate {
+    /// 1 January. Exposure is the mean of this year's and the next's.
+    January,
+    /// The middle of the year, or its average. It is the exposure.
+    MidYear,
+    /// 31 December. Exposure is the mean of this year's and the last's.
+    December,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Period {
+    /// Its first year.
+    First,
+    /// Its middle year, or the earlier of the two.
+    Middle,
+    /// Its last year.
+    Last,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum LastAge {
+    /// Open if it is 110, ends wider groups, or has more exposure than the age before.
+    #[default]
+    Auto,
+    /// It holds all older people too.
+    Open,
+    /// It is as wide as the age before.
+    Closed,
+}
+
+impl Role {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Role::Population => "population",
+            Role::Sex => "sex",
+            Role::Year => "year",
+            Role::Age => "age",
+            Role::Width => "width",
+            Role::Deaths => "deaths",
+            Role::Exposure => "exposure",
+            Role::Rate => "rate",
+            Role::Qx => "qx",
+            Role::Headcount => "headcount",
+            Role::Measure => "measure",
+        }
+    }
+}
+
+impl Measure {
+    pub(super) const ALL: [Measure; 5] =
+        [Measure::Deaths, Measure::Exposure, Measure::Rate, Measure::Qx, Measure::Headcount];
+
+    pub(super) fn role(self) -> Role {
+        [Role::Deaths, Role::Exposure, Role::Rate, Role::Qx, Role::Headcount][self as usize]
+    }
+
+    pub(super) fn name(self) -> &'static str {
+        self.role().name()
+    }
+
+    pub(super) fn is_count(self) -> bool {
+        !matches!(self, Measure::Rate | Measure::Qx)
+    }
+}
