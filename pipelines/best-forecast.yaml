@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../schemas/pipeline.schema.json
-# Networks that predict improvement, stacked with classical models, with conformal intervals. The weights and
+# Two kinds of network, stacked with classical models, with conformal intervals. The weights and
 # intervals are learned inside the training years. reports/schnuerch-korn-2022.md has its accuracy and limits.
 #   graunt run pipelines/best-forecast.yaml --set data=FOLDER_OF_HMD_DOWNLOADS
 version: 1
@@ -10,13 +10,15 @@ params:
   data: data/hmd # a folder of HMD downloads, or one tidy file
   except: [CHL, HRV, KOR, RUS, UKR, DEUTNP, DEUTE, DEUTW, FRACNP, GBRTENW, GBRCENW, GBR_SCO, GBR_NIR, NZL_MA, NZL_NM]
   ages: 50..95 # trained on; leave some room around those of interest
+  cnn_ages: 30..95
   scored_ages: 60..89
   train: 1960..2006
   test: 2007..2016
   horizon: 10
-  origins: [2, 4, 6, 8, 10, 12, 14] # years before the end of training; each must leave 10
+  origins: [2, 4, 6, 8, 10, 12, 14] # years before the end of training
   members: 8
   epochs: 20
+  cnn_epochs: 100
 
 steps:
   data:
@@ -26,7 +28,7 @@ steps:
   series:
     uses: select
     inputs: { data: data }
-    with: { except: $except, sexes: [female, male], ages: $ages }
+    with: { except: $except, sexes: [female, male] }
 
   windows:
     uses: split
@@ -38,10 +40,11 @@ steps:
   training:
     uses: select
     inputs: { data: windows.train }
-    with: { fewest_years: 10 }
+    with: { ages: $ages, fewest_years: 11 }
     matrix:
       model: &years
         improvement: {}
+        cnn: { ages: $cnn_ages }
         plat: { last_years: 15 }
         acf: { last_years: 15 }
 
@@ -51,6 +54,7 @@ steps:
     matrix: &models
       model:
         improvement: { model: improvement, members: $members, epochs: $epochs }
+        cnn: { model: cnn, members: $members, epochs: $cnn_epochs, noise: validation }
         plat: { model: plat }
         acf: { model: acf }
 
@@ -63,7 +67,7 @@ steps:
   past_training:
     uses: select
     inputs: { data: windows.train }
-    with: { skip_last_years: $origin, fewest_years: 10 }
+    with: { ages: $ages, skip_last_years: $origin, leave_years: 11, fewest_years: 11 }
     matrix: { origin: $origins, model: *years }
 
   past_fits:
@@ -100,6 +104,11 @@ steps:
     uses: explain
     inputs: { predicted: best, data: windows.train }
 
+  shown:
+    uses: select
+    inputs: { data: series }
+    with: { ages: $scored_ages }
+
   report:
     uses: report
     inputs:
@@ -108,5 +117,5 @@ steps:
       weights: stacked.weights
       checks: checks
       forecasts: best
-      observed: series
+      observed: shown
     with: { title: The recommended forecaster }

@@ -64,7 +64,7 @@ steps:
             south: [ESP, GRC, ISR, ITA, PRT]
             overseas: [AUS, CAN, NZL_NP, USA]
             asia: [HKG, JPN, TWN]
-        cnn: { model: cnn, members: $members, epochs: $epochs }
+        cnn: { model: cnn, members: $members, epochs: $epochs, decay: false } # chosen on 1997-2006
         ffnn: { model: ffnn, members: $ffnn_members, epochs: $ffnn_epochs }
         lstm:
           model: lstm

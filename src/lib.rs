@@ -9,6 +9,8 @@ mod error;
 mod cli;
 mod engine;
 mod formats;
+#[cfg(test)]
+mod fuzzing;
 mod models;
 mod mortality;
 mod nn;

@@ -1,7 +1,11 @@
 //! Times the product's own code on the workloads that `benches/` gives to its peers.
 
+use std::hint::black_box;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
+
+use fearless_simd::prelude::*;
+use fearless_simd::{Simd, dispatch};
 
 use super::output;
 use crate::error::{Attempt, Result, Warnings};
@@ -29,6 +33,8 @@ pub enum Benchmark {
         #[arg(long, default_value_t = 3.0)]
         seconds: f64,
     },
+    /// Multiply-adds per second, with nothing else to do
+    Peak,
     /// Seconds for one fit to all of a file
     Fit {
         #[arg(value_enum)]
@@ -86,6 +92,7 @@ impl Benchmark {
     pub fn execute(self) -> Result<()> {
         let result = match self {
             Benchmark::Train { workload, seconds } => train(workload, seconds)?,
+            Benchmark::Peak => peak()?,
             Benchmark::Fit { model, file } => fit(model, &file)?,
             Benchmark::Bootstrap { file } => bootstrap(&file)?,
             Benchmark::Arima { file } => arima(&file)?,
@@ -181,6 +188,26 @@ fn train(workload: Workload, seconds: f64) -> Result<serde_json::Value> {
     Ok(
         serde_json::json!({ "seconds": seconds, "loss": loss, "params": network.parameter_count(), "instruction_set": set.name }),
     )
+}
+
+/// Enough separate sums to hide the latency. Returns how many multiply-adds it did.
+#[inline(always)]
+fn multiply_adds<S: Simd>(simd: S) -> usize {
+    const ROUNDS: usize = 1_000_000;
+    let mut sums = black_box([S::f32s::splat(simd, 1.0); 12]);
+    let half = black_box(S::f32s::splat(simd, 0.5));
+    for _ in 0..ROUNDS {
+        for sum in &mut sums {
+            *sum = sum.mul_add_precise(half, half);
+        }
+    }
+    ROUNDS * black_box(sums).len() * S::f32s::LEN
+}
+
+fn peak() -> Result<serde_json::Value> {
+    let level = InstructionSet::chosen()?.level;
+    let (seconds, count) = timed(1.0, || dispatch!(level, simd => multiply_adds(simd)));
+    Ok(serde_json::json!({ "per_second": count as f64 / seconds }))
 }
 
 fn sheets(file: &Path) -> Result<Vec<formats::Sheet>> {

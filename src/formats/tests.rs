@@ -1,1 +1,73 @@
+//! Properties of the parsers of numbers and labels.
 
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::Decimal;
+use super::language::Heading;
+use super::language::ages::{AgeLabel, age};
+use super::language::labels::{Labelled, sex, year};
+use super::numbers::{Entry, entry};
+use crate::table::Value;
+
+fn grouped(whole: u64, separator: &str) -> String {
+    let digits = whole.to_string().into_bytes();
+    let groups = digits.rchunks(3).rev().map(|group| str::from_utf8(group).unwrap());
+    groups.collect::<Vec<_>>().join(separator)
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn a_number_is_the_same_however_it_is_written(whole in 0..10_000_000_000_u64, fraction in "[0-9]{1,6}") {
+        let expected = Entry::Number(format!("{whole}.{fraction}").parse().unwrap());
+        for (decimal, mark, other) in [(Decimal::Point, '.', ","), (Decimal::Comma, ',', ".")] {
+            for separator in ["", other, " ", "\u{a0}", "'"] {
+                let text = format!("{}{mark}{fraction}", grouped(whole, separator));
+                prop_assert_eq!(entry(Value::Text(&text), decimal), expected, "{}", text);
+            }
+        }
+    }
+
+    #[test]
+    fn an_age_is_the_same_in_every_language(first in 1..110, width in 1..20, is_capital: bool) {
+        let (last, end) = (first + width - 1, first + width);
+        for (expected, texts) in [
+            (AgeLabel::Bare(first), format!("{first}|Y{first}|{first} years|{first}-Jährige|{first} años")),
+            (AgeLabel::Between(first, last), format!("{first}-{last}|Y{first}-{last}|{first} – {last} ans|De {first} a {last} años")),
+            (AgeLabel::Closed(first, width), format!("[{first},{end})|{first} bis unter {end} Jahre|{first} tot {end} jaar")),
+            (AgeLabel::Closed(0, first), format!("< {first} year|Y_LT{first}|Moins de {first} ans")),
+            (AgeLabel::Open(first), format!("{first}+|Y_GE{first}|{first} years and over|{first} anni e più")),
+        ] {
+            let texts = if is_capital { texts.to_uppercase() } else { texts };
+            for text in texts.split('|') {
+                prop_assert_eq!(age(Value::Text(text)).ok(), Some(Labelled::Part(expected)), "{}", text);
+            }
+        }
+    }
+}
+
+#[test]
+fn fuzzing_labels() {
+    let samples = [
+        "1 bis unter 5 Jahre",
+        "[85,Inf)",
+        "plus de 85 ans",
+        "1925+",
+        "2017-2019",
+        "31.12.2000",
+        "1.234,5 bp",
+        "Both sexes",
+    ];
+    crate::fuzzing::fuzz(&samples, |bytes| {
+        let text = String::from_utf8_lossy(bytes);
+        let (value, _) = (Value::Text(&text), Heading::of_name(&text));
+        let is_number = |decimal| entry(value, decimal) != Entry::Other;
+        age(value).is_ok()
+            | year(value).is_ok()
+            | sex(value).is_ok()
+            | is_number(Decimal::Point)
+            | is_number(Decimal::Comma)
+    });
+}

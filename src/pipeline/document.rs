@@ -1,5 +1,7 @@
 //! The structure of a pipeline file: params, steps, inputs and matrices.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -13,6 +15,7 @@ use crate::range::Span;
 use crate::text;
 
 pub const VERSION: u32 = 1;
+const MOST_BYTES: u64 = 64_000_000;
 const TOP_KEYS: [&str; 5] = ["version", "name", "seed", "params", "steps"];
 const STEP_KEYS: [&str; 6] = ["uses", "inputs", "with", "matrix", "when", "unless"];
 
@@ -61,8 +64,21 @@ pub struct AxisValue {
 impl Pipeline {
     /// `settings` are `name=value` overrides of params.
     pub fn load(path: &Path, settings: &[String]) -> Result<Pipeline> {
-        let bytes = std::fs::read(path).or_fail(format_args!("cannot read {}", path.display()))?;
-        let text = text::decode(&bytes, None).map_err(|error| error.in_file(path))?.into_owned();
+        let mut bytes = Vec::new();
+        File::open(path)
+            .and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes))
+            .or_fail(format_args!("cannot read {}", path.display()))?;
+        ensure!(
+            bytes.len() as u64 <= MOST_BYTES,
+            "{} has more than {} MB, the limit for a pipeline",
+            path.display(),
+            MOST_BYTES / 1_000_000
+        );
+        Pipeline::parse(&bytes, path, settings)
+    }
+
+    pub fn parse(bytes: &[u8], path: &Path, settings: &[String]) -> Result<Pipeline> {
+        let text = text::decode(bytes, None).map_err(|error| error.in_file(path))?.into_owned();
         let source = Arc::new(Source { name: path.display().to_string(), text });
         let root = yaml::parse(&source, path.parent().unwrap_or(Path::new("")))?;
         root.check_keys("key", &TOP_KEYS)?;

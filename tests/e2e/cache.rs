@@ -5,9 +5,11 @@ use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 use std::time::{Duration, SystemTime};
 
-use crate::project::{Finished, PIPELINE, Project, assert_says, denmark, own};
+use crate::project::{
+    Finished, PIPELINE, Project, Run, assert_says, denmark, flip_a_bit, own, send,
+};
 
-const STUDY: &str = "\
+pub const STUDY: &str = "\
     old: { uses: select, inputs: { data: data }, with: { ages: 70..79, years: 1990..2012 } }
     windows: { uses: split, inputs: { data: old }, with: { windows: [{ train: 1990..2009, test: 2010..2012 }] } }
     fits: { uses: fit, inputs: { data: windows.train }, matrix: { model: { lc: { model: lee_carter }, net: { model: gru, units: 4, members: 4, epochs: 8 } } } }
@@ -15,14 +17,14 @@ const STUDY: &str = "\
     scores: { uses: score, inputs: { predicted: bands, observed: windows.test }, with: { metrics: [mdape, picp] } }
     report: { uses: report, inputs: { scores: scores, bands: bands } }";
 
-fn results(project: &Project) -> [String; 4] {
+pub fn results(project: &Project) -> [String; 4] {
     let [parameters, bands, scores] =
         ["fits.parameters", "bands", "scores"].map(|target| project.csv(target, &[]));
     let page = project.read("reports/study.html");
     [parameters, bands, scores, page.split_once("<!--timings-->").unwrap().0.into()]
 }
 
-fn finished() -> Project {
+pub fn finished() -> Project {
     let project = denmark(STUDY);
     project.run();
     project
@@ -183,7 +185,6 @@ fn a_kill_after_any_task_loses_nothing() {
     }
 }
 
-#[cfg(unix)]
 #[test]
 fn ctrl_c_stops_at_once_and_keeps_what_has_finished() {
     let project = denmark(&STUDY.replace("epochs: 8", "epochs: 1000000"));
@@ -191,13 +192,7 @@ fn ctrl_c_stops_at_once_and_keeps_what_has_finished() {
         project.command(&["run", PIPELINE, "--jobs", "1"]).stderr(Stdio::piped()).spawn().unwrap();
     let mut lines = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
     lines.find(|line| line.contains("] windows")).unwrap();
-    assert!(
-        std::process::Command::new("kill")
-            .args(["-INT", &child.id().to_string()])
-            .status()
-            .unwrap()
-            .success()
-    );
+    send("-INT", child.id());
     assert_says(&lines.collect::<String>(), &["interrupted: finished tasks are kept"]);
     assert_eq!(child.wait().unwrap().code(), Some(130));
     assert_eq!(project.record()["ending"], "interrupted");
@@ -210,10 +205,7 @@ fn damage_is_noticed_and_mended() {
     let before = results(&project);
     for pattern in ["cache/objects/*/*", "cache/tasks/*/*"] {
         for path in project.files(pattern) {
-            let mut bytes = fs::read(&path).unwrap();
-            let middle = bytes.len() / 2;
-            bytes[middle] ^= 1;
-            fs::write(path, bytes).unwrap();
+            flip_a_bit(&path);
         }
         project.graunt("show", &["scores"]).fails(1, &["has no result in the cache"]);
         assert_says(&project.run().stderr, &["is damaged and is computed again"]);
@@ -222,20 +214,28 @@ fn damage_is_noticed_and_mended() {
 }
 
 #[test]
-fn two_runs_can_share_a_cache() {
-    let project = denmark(STUDY);
-    let start = || {
-        project
-            .command(&["run", PIPELINE])
-            .stdout(Stdio::null())
-            .stderr(Stdio::null())
-            .spawn()
-            .unwrap()
+fn two_runs_share_a_cache_and_its_work() {
+    let (project, alone) = (denmark(STUDY), denmark(STUDY));
+    let runs = [project.start(&["--json"]), project.start(&["--json"])];
+    let ran = runs.map(|run| Finished::awaiting(run).json()["ran"].as_u64().unwrap());
+    assert_eq!(ran[0] + ran[1], alone.run().ran.len() as u64, "no task runs twice");
+    assert_eq!(results(&project), results(&alone));
+}
+
+#[test]
+fn shards_divide_the_work_and_a_plain_run_joins_it() {
+    let (project, alone) = (denmark(STUDY), denmark(STUDY));
+    let members = |run: Run| run.ran.iter().filter(|task| task.contains(" member ")).count();
+    let shard = |shard| {
+        let told = project.graunt("run", &["--shard", shard]).succeeds().stderr;
+        told.lines().filter(|line| line.contains(" member ") && line.contains(" took ")).count()
     };
-    for mut child in [start(), start()] {
-        assert!(child.wait().unwrap().success());
-    }
-    assert_eq!(results(&project), results(&finished()));
+    assert_eq!(
+        [shard("1/2"), shard("2/2"), members(project.run()), members(alone.run())],
+        [2, 2, 0, 4]
+    );
+    assert_eq!(results(&project), results(&alone));
+    project.graunt("run", &["--shard", "3/2"]).fails(2, &["I from 1 to N"]);
 }
 
 #[test]

@@ -9,22 +9,16 @@ use serde_json::Value;
 use crate::csv::shared;
 use crate::project::{Finished, PIPELINE, Project, assert_says, denmark, own, tidy};
 
-fn graunt(project: &Project, arguments: &[&str]) -> Finished {
-    Finished::of(&mut project.command(arguments))
-}
-
 #[test]
 fn init_writes_a_pipeline_that_runs_on_data_labelled_as_simulated() {
     let project = Project::new("");
-    graunt(&project, &["init", "demo"]).succeeds();
+    project.call(&["init", "demo"]).succeeds();
     let pipeline = project.read("demo/quickstart.yaml");
     assert!(pipeline.starts_with("# yaml-language-server: $schema=./pipeline.schema.json\n"));
     assert!(!pipeline.contains("Danish") && !pipeline.to_lowercase().contains("denmark"));
-    assert_eq!(project.read("demo/pipeline.schema.json"), graunt(&project, &["schema"]).stdout);
-    let run = graunt(
-        &project,
-        &["run", "demo/quickstart.yaml", "--set", "members=2", "--set", "epochs=1"],
-    );
+    assert_eq!(project.read("demo/pipeline.schema.json"), project.call(&["schema"]).stdout);
+    let run =
+        project.call(&["run", "demo/quickstart.yaml", "--set", "members=2", "--set", "epochs=1"]);
     assert_says(&run.succeeds().stdout, &["Simulated data", "Ranked by mdape"]);
 }
 
@@ -34,23 +28,23 @@ fn every_shipped_pipeline_is_a_template_that_passes_its_check() {
     let project = Project::new("").with("a.csv", data);
     for path in glob::glob(own("pipelines/*.yaml").to_str().unwrap()).unwrap().map(Result::unwrap) {
         let name = path.file_stem().unwrap().to_str().unwrap();
-        let told = graunt(&project, &["init", "all", "--template", name]).succeeds().stderr;
+        let told = project.call(&["init", "all", "--template", name]).succeeds().stderr;
         let file = format!("all/{name}.yaml");
         assert_says(&project.read(&file), &["$schema=./pipeline.schema.json"]);
         let data: &[&str] = if told.contains("data") { &["--set", "data=a.csv"] } else { &[] };
-        graunt(&project, &[&["check", &file], data].concat()).succeeds();
+        project.call(&[&["check", &file], data].concat()).succeeds();
     }
-    graunt(&project, &["init", "other", "--template", "nigri"]).fails(2, &["nigri-2022"]);
+    project.call(&["init", "other", "--template", "nigri"]).fails(2, &["nigri-2022"]);
 }
 
 #[test]
 fn init_overwrites_nothing() {
     for name in ["demo/quickstart.yaml", "demo/pipeline.schema.json"] {
         let project = Project::new("").with(name, "mine");
-        graunt(&project, &["init", "demo"]).fails(2, &[name, "exists already"]);
+        project.call(&["init", "demo"]).fails(2, &[name, "exists already"]);
         assert_eq!((project.read(name), project.files("demo/*").len()), ("mine".into(), 1));
     }
-    graunt(&Project::new(""), &["init", PIPELINE]).fails(1, &["cannot make the folder"]);
+    Project::new("").call(&["init", PIPELINE]).fails(1, &["cannot make the folder"]);
 }
 
 /// The fenced blocks of a page that are in this language.
@@ -70,7 +64,7 @@ fn follow(page: &str, project: &Project) -> String {
     let (script, mut printed) = (blocks(page, "sh").concat(), String::new());
     for command in script.lines().filter_map(|line| line.strip_prefix("graunt ")) {
         let words = command.split_whitespace().take_while(|word| *word != "#");
-        printed += &graunt(project, &words.collect::<Vec<_>>()).succeeds().stdout;
+        printed += &project.call(&words.collect::<Vec<_>>()).succeeds().stdout;
     }
     printed
 }

@@ -3,7 +3,7 @@
 use crate::csv::shared;
 use crate::project::{HEADER, PIPELINE, Project, assert_near, assert_says};
 
-fn ingesting(options: &str, text: &str) -> Project {
+pub fn ingesting(options: &str, text: &str) -> Project {
     Project::of_steps(&format!("data: {{ uses: ingest, with: {{ path: a.csv, {options} }} }}"))
         .with("a.csv", text)
 }

@@ -204,3 +204,23 @@ fn pclm_agrees_with_the_package_and_with_the_exact_maximum() {
         assert_near(ours.number("rate") / theirs.number("rate_auto"), 1.0, 0.08, &ours.key(&KEYS));
     }
 }
+
+#[test]
+fn rates_in_the_open_group_rise_and_stay_plausible() {
+    let project = denmark(
+        "groups: { uses: abridge, inputs: { data: data }, with: { last: 90 } }
+        fits: { uses: fit, inputs: { data: data }, matrix: { model: { spline: { model: spline }, net: { model: ungroup_dnn, groups: { last: 90 }, epochs: 10 } } } }
+        rates: { uses: estimate, inputs: { model: fits, given: groups }, matrix: { match_groups: [false, true] } }",
+    );
+    project.run();
+    let rates = project.show("rates");
+    let oldest: Vec<_> = rates
+        .rows()
+        .filter(|row| row.number("age") >= 100.0)
+        .map(|row| row.number("rate"))
+        .collect();
+    assert_eq!(oldest.len(), 4 * 2 * 39 * 11);
+    for schedule in oldest.chunks(11) {
+        assert!(schedule.is_sorted() && 0.25 < schedule[0] && schedule[10] < 1.25, "{schedule:?}");
+    }
+}

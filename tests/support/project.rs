@@ -2,7 +2,8 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
 
 use crate::csv::Csv;
 
@@ -49,13 +50,65 @@ pub fn tidy(
     })
 }
 
+/// Runs `test` in a second copy of this program, which `wrapper` starts. `name` is the calling test's.
+pub fn inside(wrapper: &mut Command, name: &str, test: impl FnOnce()) {
+    const MARK: &str = "GRAUNT_TEST_IS_INSIDE";
+    if std::env::var_os(MARK).is_some() {
+        return test();
+    }
+    wrapper.arg(std::env::current_exe().unwrap()).args([name, "--exact", "--ignored"]);
+    let output = wrapper.env(MARK, "1").output().unwrap();
+    assert_says(
+        &String::from_utf8_lossy(&[output.stdout, output.stderr].concat()),
+        &["ok. 1 passed"],
+    );
+}
+
+/// The deadline only keeps a broken test from hanging.
+#[track_caller]
+pub fn wait_until(mut has_happened: impl FnMut() -> bool) {
+    let started = Instant::now();
+    while !has_happened() {
+        assert!(started.elapsed() < Duration::from_secs(300), "it never happened");
+        std::thread::sleep(Duration::from_millis(20));
+    }
+}
+
+pub fn send(signal: &str, process: u32) {
+    Finished::of(Command::new("kill").args([signal, &process.to_string()])).succeeds();
+}
+
+pub fn flip_a_bit(path: &Path) {
+    let mut bytes = fs::read(path).unwrap();
+    let middle = bytes.len() / 2;
+    bytes[middle] ^= 1;
+    fs::write(path, bytes).unwrap();
+}
+
 impl Finished {
     pub fn of(command: &mut Command) -> Finished {
-        let output = command.output().unwrap();
+        Finished::from(command.output().unwrap())
+    }
+
+    pub fn awaiting(child: Child) -> Finished {
+        Finished::from(child.wait_with_output().unwrap())
+    }
+
+    fn from(output: std::process::Output) -> Finished {
         let [stdout, stderr] =
             [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
         assert!(!stderr.contains("panicked"), "{stderr}");
         Finished { code: output.status.code(), stdout, stderr }
+    }
+
+    #[track_caller]
+    pub fn json(self) -> serde_json::Value {
+        serde_json::from_str(&self.succeeds().stdout).unwrap()
+    }
+
+    #[track_caller]
+    pub fn prints(self, phrases: &[&str]) {
+        assert_says(&self.succeeds().stdout, phrases);
     }
 
     #[track_caller]
@@ -140,6 +193,17 @@ impl Project {
         let mut command = Command::new(env!("CARGO_BIN_EXE_graunt"));
         command.args(arguments).current_dir(self.0.path()).env_remove("GRAUNT_CACHE");
         command
+    }
+
+    /// Runs a command that takes no pipeline.
+    pub fn call(&self, arguments: &[&str]) -> Finished {
+        Finished::of(&mut self.command(arguments))
+    }
+
+    /// Starts a run, and leaves it going.
+    pub fn start(&self, arguments: &[&str]) -> Child {
+        let mut command = self.command(&["run", PIPELINE]);
+        command.args(arguments).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
     }
 
     /// Runs `graunt COMMAND study.yaml ARGUMENTS`.

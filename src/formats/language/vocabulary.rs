@@ -16,7 +16,7 @@ phrases! {
         ref area, geography, geopolitical entity, pays, département, territoire, land, bundesland,
         gebiet, kreis, kanton, país, provincia, provincias, comunidad autónoma, paese, regione,
         territorio, região, regio, provincie, län, område, fylke, alue, kraj, województwo";
-    SEX: "sex, gender, sexe, sexo, sesso, genere, geschlecht, geslacht, kön, kjønn, sukupuoli, płeć,
+    SEX: "sex, gender, sexe, sexo, sesso, genere, geschlecht, geslacht, kön, køn, kjønn, sukupuoli, płeć,
         pohlaví, пол";
     YEAR: "year, period, time, time period, calendar year, ref date, yr, année, an, période, jahr,
         zeit, año, anno, periodo, jaar, perioden, år, tid, vuosi, rok, év, год";

@@ -105,7 +105,9 @@ fn band(trace: &Trace, frame: &Frame) -> Markup {
 }
 
 /// One path for the whole trace, in relative steps, which compress well.
-fn marks(trace: &Trace, pixels: &[Option<(i32, i32)>]) -> Markup {
+type Pixel = (i32, i32);
+
+fn marks(trace: &Trace, pixels: &[Option<Pixel>]) -> Markup {
     let ink = trace.ink.unwrap_or(0);
     let each = |shape: &str| -> String {
         pixels.iter().flatten().map(|(x, y)| format!("M{x} {y}{shape}")).collect()
@@ -114,12 +116,11 @@ fn marks(trace: &Trace, pixels: &[Option<(i32, i32)>]) -> Markup {
         return html! { path fill=(colour(trace)) fill-opacity="0.85" d=(each(SYMBOLS[ink % SYMBOLS.len()])) {} };
     }
     let line = || -> String {
-        let step =
-            |(before, &pixel): (Option<(i32, i32)>, &Option<(i32, i32)>)| match (before, pixel) {
-                (Some(from), Some(to)) => format!("l{} {}", to.0 - from.0, to.1 - from.1),
-                (None, Some((x, y))) => format!("M{x} {y}h.1"),
-                (_, None) => String::new(),
-            };
+        let step = |(before, &pixel): (Option<Pixel>, &Option<Pixel>)| match (before, pixel) {
+            (Some(from), Some(to)) => format!("l{} {}", to.0 - from.0, to.1 - from.1),
+            (None, Some((x, y))) => format!("M{x} {y}h.1"),
+            (_, None) => String::new(),
+        };
         [None].into_iter().chain(pixels.iter().copied()).zip(pixels).map(step).collect()
     };
     let (path, width) = if trace.mark == Mark::Dots { (each("h.1"), 6) } else { (line(), 3) };

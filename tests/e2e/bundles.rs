@@ -1,0 +1,222 @@
+//! `bundle`, and `verify` of bundles that are honest, damaged, forged or hostile.
+
+use std::io::{Cursor, Read, Write};
+use std::process::Command;
+
+use serde_json::Value;
+
+use crate::cache::finished;
+use crate::csv::shared;
+use crate::project::{Finished, PIPELINE, Project, assert_says, denmark, own};
+
+type Entries = Vec<(String, Vec<u8>)>;
+
+fn bundled(project: &Project, flags: &[&str]) -> Entries {
+    project.graunt("bundle", &[&["-o", "a.zip"], flags].concat()).succeeds();
+    let mut zip =
+        zip::ZipArchive::new(std::fs::File::open(project.path("a.zip")).unwrap()).unwrap();
+    let indices = 0..zip.len();
+    let entry = |index| {
+        let (mut entry, mut bytes) = (zip.by_index(index).unwrap(), Vec::new());
+        entry.read_to_end(&mut bytes).unwrap();
+        (String::from_utf8(entry.name_raw().into()).unwrap(), bytes)
+    };
+    indices.map(entry).collect()
+}
+
+pub fn zipped(entries: &[(impl AsRef<str>, impl AsRef<[u8]>)]) -> Vec<u8> {
+    let mut zip = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    for (name, bytes) in entries {
+        zip.start_file(name.as_ref(), zip::write::SimpleFileOptions::default()).unwrap();
+        zip.write_all(bytes.as_ref()).unwrap();
+    }
+    zip.finish().unwrap().into_inner()
+}
+
+/// In a folder that has nothing else.
+fn verify(entries: &Entries, flags: &[&str]) -> Finished {
+    Project::new("").with("a.zip", zipped(entries)).call(&[&["verify", "a.zip"], flags].concat())
+}
+
+/// Changes a record, and gives it the right checksum.
+fn resealed(bytes: &[u8], change: impl FnOnce(&mut Value)) -> Vec<u8> {
+    let mut record = serde_json::from_slice::<Value>(bytes).unwrap()["record"].take();
+    change(&mut record);
+    let (body, hash) = (record.to_string(), blake3::hash(record.to_string().as_bytes()));
+    format!("{{\"format\": 1, \"blake3\": \"{hash}\", \"record\": {body}}}\n").into()
+}
+
+fn rerun_elsewhere(project: &Project) -> String {
+    let elsewhere = Project::new("").copying("a.zip", &project.path("a.zip"));
+    let other_set = if cfg!(target_arch = "x86_64") { "sse4.2" } else { "" };
+    let mut verify = elsewhere.command(&["verify", "a.zip", "--rerun"]);
+    let told = Finished::of(verify.env("GRAUNT_ISA", other_set)).succeeds();
+    assert_says(&told.stderr, &["member 4 took"]);
+    assert_eq!(elsewhere.files("*").len(), 2, "it leaves nothing behind");
+    told.stdout
+}
+
+#[test]
+fn a_bundle_verifies_elsewhere_on_another_instruction_set() {
+    let project = finished();
+    bundled(&project, &[]);
+    assert_says(
+        &rerun_elsewhere(&project),
+        &["10 of 10 tasks computed again, and all agree bit for bit\n"],
+    );
+}
+
+#[test]
+fn a_flipped_bit_in_any_entry_is_named() {
+    let project = denmark("fit: { uses: fit, inputs: { data: data }, with: { model: cbd } }");
+    project.run();
+    let entries = bundled(&project, &[]);
+    for position in 0..entries.len() {
+        let mut damaged = entries.clone();
+        let (name, bytes) = &mut damaged[position];
+        let (name, middle) = (name.clone(), bytes.len() / 2);
+        bytes[middle] ^= 1;
+        verify(&damaged, &[]).fails(1, &[&name]);
+        damaged.remove(position);
+        verify(&damaged, &[]).fails(1, &[&name]);
+    }
+}
+
+#[test]
+fn a_wrong_checksum_in_the_crates_description_is_refused() {
+    let project = denmark("");
+    project.run();
+    let mut entries = bundled(&project, &[]);
+    let [.., (name, description), (_, manifest)] = &mut entries[..] else { panic!() };
+    let wrong =
+        String::from_utf8_lossy(description).replacen("\"sha256\": \"", "\"sha256\": \"0", 1);
+    *manifest = resealed(manifest, |record| {
+        record["files"][&*name] = blake3::hash(wrong.as_bytes()).to_hex().as_str().into()
+    });
+    *description = wrong.into();
+    verify(&entries, &[]).fails(1, &["does not have the checksum and size"]);
+}
+
+#[test]
+fn a_forged_result_with_all_its_hashes_right_is_caught_by_a_rerun() {
+    let project = denmark(
+        "fits: { uses: fit, inputs: { data: data }, matrix: { model: [cbd, apc] } }
+        rates: { uses: forecast, inputs: { model: fits } }",
+    );
+    project.run();
+    let record_of = |name: &str| {
+        let run = project.record();
+        let task =
+            run["tasks"].as_array().unwrap().iter().find(|task| task["name"] == name).unwrap();
+        let key = task["key"].as_str().unwrap();
+        format!("cache/tasks/{}/{key}.json", &key[..2])
+    };
+    let [forged, better] = ["rates[model=cbd]", "rates[model=apc]"].map(record_of);
+    let mut better: Value = serde_json::from_str(&project.read(&better)).unwrap();
+    let take_its_output = |record: &mut Value| record["output"] = better["record"]["output"].take();
+    project.write(&forged, resealed(project.read(&forged).as_bytes(), take_its_output));
+    assert!(project.run().ran.is_empty());
+    let entries = bundled(&project, &[]);
+    verify(&entries, &[]).succeeds();
+    let phrases = ["1 of 5 tasks differ", "The first is rates[model=cbd]", "row 1 has the rate"];
+    verify(&entries, &["--rerun"]).fails(1, &phrases);
+    project.call(&["verify", "last", "--rerun"]).fails(1, &phrases);
+}
+
+#[test]
+fn sources_can_be_withheld_and_brought_by_the_auditor() {
+    let project = finished();
+    let entries = bundled(&project, &["--no-sources"]);
+    let has = |entries: &Entries, bytes: &[u8]| entries.iter().any(|entry| entry.1 == bytes);
+    let source = project.read("denmark.csv");
+    assert!(!has(&entries, source.as_bytes()) && has(&bundled(&project, &[]), source.as_bytes()));
+    let has_counts =
+        |bytes: &[u8]| bytes.starts_with(b"PAR1") && bytes.windows(6).any(|word| word == b"deaths");
+    assert!(!entries.iter().any(|entry| has_counts(&entry.1)));
+    verify(&entries, &[]).prints(&["withheld, and known only by hash"]);
+    verify(&entries, &["--rerun"]).fails(1, &["needs the withheld source files", "denmark.csv"]);
+    let own_copy = Project::new("").with("renamed.csv", source);
+    verify(&entries, &["--rerun", "--sources", own_copy.path("").to_str().unwrap()])
+        .prints(&["all agree"]);
+}
+
+#[test]
+fn a_bundles_programs_run_only_when_allowed() {
+    let project = Project::of_steps("a: { uses: command, with: { run: [sh, a.sh], files: a.sh } }");
+    project.write("a.sh", format!("date +%N; touch '{}'", project.path("ran").display()));
+    project.run();
+    let entries = bundled(&project, &[]);
+    std::fs::remove_file(project.path("ran")).unwrap();
+    verify(&entries, &["--rerun"]).fails(1, &["--allow-commands"]);
+    verify(&entries, &["--rerun", "--skip-commands"]).prints(&["0 of 1 task"]);
+    assert!(!project.path("ran").exists());
+    verify(&entries, &["--rerun", "--allow-commands"]).prints(&["1 of 1 task"]);
+    assert!(project.path("ran").exists());
+}
+
+#[test]
+fn a_bundle_cannot_leave_its_folder_or_unpack_without_bound() {
+    let outside = Project::new("");
+    let absolute = outside.path("escaped").display().to_string();
+    for name in [absolute.clone(), format!("a/../../../../../..{absolute}")] {
+        verify(&vec![(name, b"x".into())], &[]).fails(1, &["leads outside the bundle's folder"]);
+    }
+    assert!(!outside.path("escaped").exists());
+    verify(&vec![("zeros".into(), vec![0; 3 << 20])], &["--max-size", "1M"])
+        .fails(1, &["unpacks to more than"]);
+    outside.call(&["verify", PIPELINE]).fails(1, &["it is not a zip file"]);
+}
+
+#[test]
+fn the_stored_bundle_of_format_1_verifies() {
+    let path = own("tests/stored/format-1/bundle.zip");
+    Project::new("")
+        .call(&["verify", path.to_str().unwrap()])
+        .prints(&["1 source file match their hashes"]);
+    let path = own("tests/stored/format-1/exported.parquet");
+    Project::new("").call(&["trace", path.to_str().unwrap()]).prints(&["simulate"]);
+}
+
+#[test]
+#[ignore = "needs ../shared, and Python with roc-validator and prov"]
+fn the_examples_bundle_is_a_provenance_run_crate_that_verifies() {
+    let (project, file) = (Project::new(""), shared("examples/deprivation.yaml"));
+    project.call(&["run", file.to_str().unwrap()]).succeeds();
+    project.call(&["bundle", file.to_str().unwrap(), "-o", "a.zip"]).succeeds();
+    assert_says(&rerun_elsewhere(&project), &["all agree bit for bit"]);
+    let tool = |program: &str, arguments: &[&str]| {
+        Finished::of(Command::new(program).args(arguments).current_dir(project.path("")))
+    };
+    tool("python3", &[shared("tools/ro-crate/seed.py").to_str().unwrap(), "contexts"]).succeeds();
+    project.call(&["bundle", file.to_str().unwrap(), "-o", "b.zip", "--no-sources"]).succeeds();
+    for bundle in ["a.zip", "b.zip"] {
+        let flags = [
+            "--offline",
+            "--cache-path",
+            "contexts",
+            "-p",
+            "provenance-run-crate",
+            "-f",
+            "json",
+            "-o",
+            "verdict.json",
+        ];
+        tool("rocrate-validator", &[&["validate", bundle], &flags[..]].concat()).succeeds();
+        let verdict: Value = serde_json::from_str(&project.read("verdict.json")).unwrap();
+        assert_eq!(verdict["passed"], true, "{verdict}");
+    }
+    const READ: &str = "import zipfile, prov.model as m
+document = m.ProvDocument.deserialize(zipfile.ZipFile('a.zip').open('prov.json'))
+print(len(list(document.get_records(m.ProvActivity))), document.get_provn())";
+    let steps = project.record()["tasks"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .filter(|task| task["step"].is_object())
+        .count();
+    tool("python3", &["-c", READ]).prints(&[
+        &format!("{steps} document"),
+        "wasGeneratedBy",
+        "us_states.parquet",
+    ]);
+}

@@ -1,0 +1,148 @@
+//! `--executor slurm`. Each test has a real Slurm of two nodes to itself.
+
+use std::path::Path;
+use std::process::{Child, Command};
+
+use crate::csv::shared;
+use crate::programs::{AWKWARD, assert_echoed, echoing};
+use crate::project::{Finished, PIPELINE, Project, assert_says, inside, own, send, wait_until};
+use crate::tuning::sweep;
+
+const SLURM: [&str; 4] = ["--executor", "slurm", "--latency", "2s"];
+
+macro_rules! on_slurm {
+    ($(fn $name:ident() $body:block)*) => {$(
+        #[test]
+        #[ignore = "needs Slurm, root and ../shared"]
+        fn $name() {
+            let name = concat!("cluster::", stringify!($name));
+            inside(&mut Command::new(own("tests/support/with-slurm")), name, || $body);
+        }
+    )*};
+}
+
+fn slurm(arguments: &[&str]) -> String {
+    Finished::of(Command::new(arguments[0]).args(&arguments[1..])).succeeds().stdout
+}
+
+fn queue(states: &str) -> usize {
+    slurm(&["squeue", "--noheader", "--array", "--states", states]).lines().count()
+}
+
+/// The hash of every output of the last run, by task.
+fn outputs(project: &Project) -> std::collections::BTreeMap<String, String> {
+    let record = project.record();
+    let steps = record["tasks"].as_array().unwrap().iter().filter(|task| task["step"].is_object());
+    steps.map(|task| (task["name"].to_string(), task["step"]["outputs"].to_string())).collect()
+}
+
+fn assert_as_locally(make: impl Fn() -> Project, flags: &[&str]) {
+    let (local, remote) = (make(), make());
+    let (here, there) = (local.run(), remote.run_with(&[&SLURM, flags].concat()));
+    assert_says(&there.stderr, &["slurm: submitted array"]);
+    assert_eq!((here.ran, outputs(&local)), (there.ran, outputs(&remote)));
+    assert_eq!(remote.record()["executor"], "slurm");
+    assert!(remote.run().ran.is_empty() && remote.files("cache/jobs/*").is_empty());
+}
+
+/// Six programs that note their start, and then wait for the file `go`.
+fn held(flags: &[&str]) -> (Project, Child) {
+    let project = Project::of_steps(
+        "a: { uses: command, matrix: { n: 1..6 }, with: { run: [sh, held.sh, $n, '{out.t}'], files: held.sh, outputs: [t] } }",
+    );
+    let script = "echo $1 >> HERE/starts; until [ -e HERE/go ]; do sleep .1; done; printf 'x\\n%s\\n' $1 > $2";
+    project.write("held.sh", script.replace("HERE", project.path("").to_str().unwrap()));
+    project.write("starts", "");
+    let run = project.start(&[&SLURM, flags].concat());
+    wait_until(|| starts(&project) >= 2 && queue("RUNNING") == starts(&project));
+    (project, run)
+}
+
+fn starts(project: &Project) -> usize {
+    project.read("starts").lines().count()
+}
+
+/// Lets the programs end, and gives what the run said.
+fn release(project: &Project, run: Child) -> String {
+    project.write("go", "");
+    let told = Finished::awaiting(run).succeeds().stderr;
+    assert_eq!(project.show("a").numbers("x"), [1.0, 2.0, 3.0, 4.0, 5.0, 6.0]);
+    told
+}
+
+on_slurm! {
+    fn the_example_has_the_same_bits_as_locally() {
+        let text = std::fs::read_to_string(shared("examples/deprivation.yaml")).unwrap();
+        let text = text.replace("../data", shared("data").to_str().unwrap());
+        assert_as_locally(|| Project::new(&text), &[]);
+    }
+
+    fn a_sweep_of_200_trials_has_the_same_bits_as_locally() {
+        let options = "model: gru, options: { members: 1, lookback: 4, epochs: 9 }, search: tpe, trials: 200, batch: 50, \
+            space: { units: 2..12, learning_rate: { from: 0.001, to: 0.1, log: true } }, halving: { rungs: 2 }";
+        assert_as_locally(|| sweep(options), &["--pack", "0.5s"]);
+    }
+
+    fn cancelled_jobs_are_tried_again() {
+        let (project, run) = held(&[]);
+        slurm(&["scancel", "--user=root"]);
+        assert_says(&release(&project, run), &["ended as CANCELLED; trying"]);
+    }
+
+    fn without_retries_a_lost_job_fails_and_a_rerun_mends_it() {
+        let (project, run) = held(&["--retries", "0"]);
+        slurm(&["scancel", "--user=root"]);
+        Finished::awaiting(run).fails(1, &["ended as CANCELLED without a result"]);
+        release(&project, project.start(&SLURM));
+    }
+
+    fn a_node_can_be_lost() {
+        let (project, run) = held(&[]);
+        wait_until(|| starts(&project) == 4);
+        let folder = Path::new(&std::env::var("SLURM_CONF").unwrap()).with_file_name("n2.pid");
+        send("-KILL", std::fs::read_to_string(folder).unwrap().trim().parse().unwrap());
+        wait_until(|| queue("NODE_FAIL") > 0);
+        assert_says(&release(&project, run), &["ended as NODE_FAIL; trying"]);
+    }
+
+    fn a_new_driver_picks_up_the_jobs_of_a_killed_one() {
+        let (project, mut run) = held(&[]);
+        run.kill().unwrap();
+        run.wait().unwrap();
+        let mut run = project.start(&SLURM);
+        let mut told = std::io::BufRead::lines(std::io::BufReader::new(run.stderr.as_mut().unwrap()));
+        assert_says(&told.next().unwrap().unwrap(), &["picked up 6 jobs"]);
+        assert!(!release(&project, run).contains("submitted"));
+        assert_eq!(starts(&project), 6);
+    }
+
+    fn ctrl_c_cancels_the_jobs_and_the_cap_holds() {
+        let (project, run) = held(&["--max-jobs", "2"]);
+        assert_eq!(queue("all"), 2);
+        send("-INT", run.id());
+        Finished::awaiting(run).fails(130, &["cancelled 2 jobs"]);
+        wait_until(|| queue("RUNNING,PENDING") == 0);
+        release(&project, project.start(&[&SLURM[..], &["--max-jobs", "2"]].concat()));
+    }
+
+    fn a_local_run_beside_the_cluster_repeats_nothing() {
+        let (project, run) = held(&[]);
+        let local = project.start(&[]);
+        wait_until(|| starts(&project) > 4);
+        release(&project, local);
+        release(&project, run);
+        assert_eq!(starts(&project), 6);
+    }
+
+    fn awkward_text_and_resources_reach_the_job() {
+        let project = echoing();
+        let resources = "resources: { cpus: 2, time: 5m, partition: main }";
+        project.edit(PIPELINE, "      env:", &format!("      {resources}\n      env:"));
+        let settings = ["--cache", &AWKWARD.replace('\\', ""), "--set", &format!("text={AWKWARD}")];
+        project.graunt("run", &[SLURM, settings].concat()).succeeds();
+        assert_echoed(&project, &settings);
+        assert_eq!(slurm(&["squeue", "--noheader", "--states=all", "--format=%c %l %P"]), "2 5:00 main\n");
+        project.edit(PIPELINE, "partition: main", "partition: absent");
+        project.graunt("run", &SLURM).fails(1, &["sbatch failed", "partition"]);
+    }
+}
