@@ -39,7 +39,7 @@ steps:
       options: { lookback: 5, members: 1, epochs: 270 }
       space:
         units: [10, 20, 30]
-        gate: [tanh, sigmoid]
+        gate_activation: [tanh, sigmoid]
         batch: [50, 100, 200]
         learning_rate: [0.001, 0.003, 0.01]
       validation: { horizon: 3 }

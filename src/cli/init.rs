@@ -69,7 +69,7 @@ const WITHOUT_DANISH_DATA: [(&str, &str); 4] = [
   #   with: { path: deaths.csv }
   data:
     uses: simulate
-    with: { areas: 2, ages: 50..95, years: 1974..2012 }
+    with: { areas: 1, ages: 50..95, years: 1974..2012 }
 ",
     ),
     ("{ data: denmark }", "{ data: data }"),

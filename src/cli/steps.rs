@@ -74,8 +74,11 @@ fn code(value: &Value) -> String {
 fn choices(schema: &Value) -> Vec<String> {
     let list = |keyword: &str| schema[keyword].as_array().into_iter().flatten();
     let own = schema.get("const").map(|name| format!("{}: {}", code(name), description(schema)));
-    let nested = list("oneOf").chain(schema.get("items")).flat_map(choices);
-    own.into_iter().chain(list("enum").map(code)).chain(nested).collect()
+    let nested = list("oneOf").chain(list("anyOf")).chain(schema.get("items")).flat_map(choices);
+    own.into_iter()
+        .chain(list("enum").filter(|name| !name.is_null()).map(code))
+        .chain(nested)
+        .collect()
 }
 
 /// A table row for each option, and for each field of those that are maps or lists of maps.
@@ -144,6 +147,7 @@ impl Topic {
             rows if !rows.is_empty() => {
                 text + "| option | default | meaning |\n| --- | --- | --- |\n" + &rows + "\n"
             }
+            _ if self.step.is_none() => text,
             _ => {
                 text + &format!(
                     "The option `model` is one of {}. The other options are that model's.\n\n",

@@ -42,7 +42,9 @@ pub(super) fn locate(rows: &Rows, head: &[KeptRow], stated: Option<Span>) -> Res
     // A header that is sparser than its data, or of another length, was passed over.
     let above = start.checked_sub(1).filter(|&above| {
         let row = head[above];
-        !has_numbers(row) && !is_remark(&row) && row.filled().count() >= length.clamp(2, 3) - 1
+        (!has_numbers(row) || counts_along(row))
+            && !is_remark(&row)
+            && row.filled().count() >= length.clamp(2, 3) - 1
     });
     if has_numbers(head[start]) && !counts_along(head[start]) {
         start = above.ok_or_else(|| {

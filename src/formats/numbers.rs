@@ -54,6 +54,25 @@ impl Decimal {
         plain.or_else(|| self.parse_grouped(text)).filter(|number: &f64| number.is_finite())
     }
 
+    /// The usual case, quickly. Fifteen digits and their power of ten are exact, so one division rounds rightly.
+    #[inline]
+    pub(super) fn parse_short(self, text: &str) -> Option<f64> {
+        let mark = if self == Decimal::Point { b'.' } else { b',' };
+        let (mut digits, mut scale, mut has_mark) = (0_i64, 1_i64, false);
+        if text.len() > 15 || !text.as_bytes().first()?.is_ascii_digit() {
+            return None;
+        }
+        for byte in text.bytes() {
+            if byte.is_ascii_digit() {
+                digits = 10 * digits + i64::from(byte - b'0');
+                scale *= if has_mark { 10 } else { 1 };
+            } else if byte != mark || std::mem::replace(&mut has_mark, true) {
+                return None;
+            }
+        }
+        Some(digits as f64 / scale as f64)
+    }
+
     /// Thousands must be set apart by one sign, in threes.
     fn parse_grouped(self, text: &str) -> Option<f64> {
         let (mark, other) = if self == Decimal::Point { ('.', ',') } else { (',', '.') };
@@ -201,7 +220,12 @@ impl<'a> Numbers<'a> {
         if self.dialect.missing.iter().any(is_listed) {
             return Entry::Missing;
         }
-        entry(value, self.marks[column])
+        match value {
+            Value::Text(text) if let Some(number) = self.marks[column].parse_short(text) => {
+                Entry::Number(number)
+            }
+            _ => entry(value, self.marks[column]),
+        }
     }
 
     #[inline]

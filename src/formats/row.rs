@@ -65,12 +65,17 @@ impl Field {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn trimmed(text: &str) -> Value<'_> {
     let is_bare = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_graphic);
     if is_bare(text.as_bytes().first()) && is_bare(text.as_bytes().last()) {
         return Value::Text(text);
     }
+    without_space(text)
+}
+
+#[inline(never)]
+fn without_space(text: &str) -> Value<'_> {
     let is_invisible = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}');
     match text.trim_matches(is_invisible) {
         "" => Value::Null,
@@ -102,7 +107,7 @@ impl<'a> Row<'a> {
     }
 
     /// Text comes trimmed, and null if nothing is left.
-    #[inline]
+    #[inline(always)]
     pub fn get(self, column: usize) -> Value<'a> {
         match self.fields {
             Fields::Parsed(record) => record.get(column).map_or(Value::Null, trimmed),

@@ -143,12 +143,11 @@ impl Sheet {
             if is_skipped {
                 return Ok(true);
             }
-            let continues_notes = || {
-                let is_data = row.len() == width
-                    && (row.values().skip(1).any(looks_numeric) || (is_full && !has_numbers));
-                !held.is_empty() && !is_data
+            let is_data = || {
+                row.len() == width
+                    && (row.values().skip(1).any(looks_numeric) || (is_full && !has_numbers))
             };
-            if (!is_full && self.starts_notes(row)) || continues_notes() {
+            if (!is_full && self.starts_notes(row)) || (!held.is_empty() && !is_data()) {
                 held.push(row.keep());
                 return Ok(true);
             }

@@ -26,6 +26,7 @@ proptest! {
             for separator in ["", other, " ", "\u{a0}", "'"] {
                 let text = format!("{}{mark}{fraction}", grouped(whole, separator));
                 prop_assert_eq!(entry(Value::Text(&text), decimal), expected, "{}", text);
+                prop_assert!(decimal.parse_short(&text).is_none_or(|short| Entry::Number(short) == expected));
             }
         }
     }

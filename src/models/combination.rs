@@ -16,9 +16,7 @@ pub fn blend(models: &[&Predictions], weights: &[f64]) -> Result<Predictions> {
         model
             .series
             .iter()
-            .flat_map(|(id, cells)| {
-                cells.iter().map(move |cell| (id.clone(), cell.year, cell.age.start))
-            })
+            .flat_map(|(id, cells)| cells.iter().map(move |cell| (id.clone(), cell.year, cell.age)))
             .collect::<std::collections::BTreeSet<_>>()
     };
     let first = places(models[0]);

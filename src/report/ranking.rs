@@ -1,5 +1,7 @@
 //! Ranks what a study compares, from all of its scores.
 
+use std::collections::HashSet;
+
 use indexmap::IndexMap;
 
 use super::labels::{Labels, grouped};
@@ -51,6 +53,21 @@ fn comparable(sections: &[Section]) -> Vec<&Group> {
     scores
 }
 
+/// For each input, the one under whose name it is shown. Inputs that score different candidates, such as a
+/// group's own models and graunt's, share their columns.
+fn columns<'a>(scores: &[&'a Group]) -> IndexMap<&'a str, &'a str> {
+    let by_port =
+        grouped(scores.iter().map(|group| (&*group.piece.port, group.labels.candidate().0)));
+    let mut taken = IndexMap::<&str, HashSet<Labels>>::new();
+    let column = |(port, own): (&'a str, Vec<Labels>)| {
+        let free = taken.iter().find(|(_, others)| !own.iter().any(|one| others.contains(one)));
+        let column = free.map_or(port, |(column, _)| *column);
+        taken.entry(column).or_default().extend(own);
+        (port, column)
+    };
+    by_port.into_iter().map(column).collect()
+}
+
 fn metric(group: &Group) -> &str {
     group.labels.get("metric").unwrap_or_default()
 }
@@ -67,11 +84,13 @@ impl<'a> Ranking<'a> {
         let by_candidate = |groups: Vec<&'a Group>| {
             grouped(groups.into_iter().map(|group| (group.labels.candidate().0, group)))
         };
-        let tallies: IndexMap<(&str, &str), Tally> =
-            grouped(scores.iter().map(|&group| ((&*group.piece.port, metric(group)), group)))
-                .into_iter()
-                .map(|(key, groups)| (key, by_candidate(groups)))
-                .collect();
+        let columns = columns(&scores);
+        let tallies: IndexMap<(&str, &str), Tally> = grouped(
+            scores.iter().map(|&group| ((columns[&*group.piece.port], metric(group)), group)),
+        )
+        .into_iter()
+        .map(|(key, groups)| (key, by_candidate(groups)))
+        .collect();
         let (&(source, metric), leading) =
             tallies.iter().find(|((_, metric), _)| can_decide(metric))?;
         let place = |(candidate, groups): (&Labels, &Vec<&'a Group>)| Place {
@@ -102,7 +121,9 @@ impl<'a> Ranking<'a> {
             };
             table = table.with(&name, Column::known(places.iter().map(average)));
         }
-        let mut caption = format!("Ranked by {metric} in `{source}`.");
+        let ports: Vec<&str> =
+            columns.keys().copied().filter(|port| columns[port] == source).collect();
+        let mut caption = format!("Ranked by {metric} in `{}`.", ports.join("` and `"));
         if tallies.values().flat_map(Tally::values).any(|groups| known(groups, "value").count() > 1)
         {
             caption += " Each figure is the plain mean of that metric's rows.";

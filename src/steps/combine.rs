@@ -1,4 +1,4 @@
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use indexmap::IndexMap;
 use schemars::JsonSchema;
@@ -123,6 +123,22 @@ impl Combine {
     }
 }
 
+/// Returns the ages that were left out.
+fn keep_common_ages<'a>(forecasts: impl Iterator<Item = &'a mut Predictions>) -> Result<Ranges> {
+    let forecasts: Vec<_> = forecasts.collect();
+    let ages = |forecast: &&mut Predictions| -> BTreeSet<i32> {
+        forecast.series.values().flatten().map(|cell| cell.age.start).collect()
+    };
+    let ages: Vec<_> = forecasts.iter().map(ages).collect();
+    let (common, others): (BTreeSet<i32>, BTreeSet<i32>) =
+        ages.iter().flatten().partition(|&age| ages.iter().all(|own| own.contains(age)));
+    ensure!(!common.is_empty(), "the models predict no age in common");
+    for cells in forecasts.into_iter().flat_map(|forecast| forecast.series.values_mut()) {
+        cells.retain(|cell| common.contains(&cell.age.start));
+    }
+    Ok(others.into_iter().collect())
+}
+
 impl Step for Combine {
     fn gathers(&self) -> Gathers<'_> {
         Gathers::ByPort(vec![
@@ -147,9 +163,14 @@ impl Step for Combine {
         Ok(Recipe::default().with_options(self))
     }
 
-    fn run(&self, task: &Task, _: &mut Warnings) -> Result<Outputs> {
-        let (present, earlier) =
+    fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
+        let (mut present, mut earlier) =
             (past::forecasts(task, "predicted")?, past::forecasts(task, "past")?);
+        let left_out =
+            keep_common_ages(present.iter_mut().chain(&mut earlier).map(|(_, all)| all))?;
+        warnings.extend((!left_out.is_empty()).then(|| {
+            format!("the ages {left_out} are left out, since not every model predicts them")
+        }));
         let models: Vec<&str> =
             present.iter().filter_map(|(labels, _)| label(labels, &self.over)).collect();
         let origins = self.by_origin(&earlier, &models)?;

@@ -12,14 +12,21 @@ struct Encoder {
 }
 
 impl Encoder {
+    #[inline(always)]
     fn bytes(&mut self, bytes: &[u8]) {
         self.buffer.extend_from_slice(bytes);
         if self.buffer.len() >= BUFFER {
-            self.hasher.update(&self.buffer[..BUFFER]);
-            self.buffer.drain(..BUFFER);
+            self.flush();
         }
     }
 
+    #[cold]
+    fn flush(&mut self) {
+        self.hasher.update(&self.buffer[..BUFFER]);
+        self.buffer.drain(..BUFFER);
+    }
+
+    #[inline(always)]
     fn count(&mut self, count: usize) {
         self.bytes(&(count as u64).to_le_bytes());
     }
@@ -29,6 +36,7 @@ impl Encoder {
         self.bytes(text.as_bytes());
     }
 
+    #[inline(always)]
     fn value(&mut self, value: Value) {
         self.bytes(&[u8::from(value != Value::Null)]);
         match value {
@@ -59,7 +67,16 @@ impl Table {
                 Column::Float(_) => b"f",
                 Column::Bool(_) => b"b",
             });
-            column.values().for_each(|value| encoder.value(value));
+            let mut add = |value: Option<Value>| encoder.value(value.unwrap_or(Value::Null));
+            // Matching once for a column, rather than for each value, is much quicker.
+            match column {
+                Column::Text(texts) => texts.iter().for_each(|text| add(text.map(Value::Text))),
+                Column::Int(wholes) => wholes.iter().for_each(|whole| add(whole.map(Value::Int))),
+                Column::Float(floats) => {
+                    floats.iter().for_each(|float| add(float.map(Value::Float)))
+                }
+                Column::Bool(flags) => flags.iter().for_each(|flag| add(flag.map(Value::Bool))),
+            }
         }
         encoder.count(self.notes.len());
         for (name, note) in &self.notes {

@@ -37,7 +37,7 @@ fn a_figures_hash_and_a_step_lead_back_to_the_source() {
     project.graunt("trace", &["scores", "--format", "dot"]).prints(&["digraph", "denmark.csv"]);
     let traced = project.graunt("trace", &["bands", "--where", "model=lc", "--json"]).json();
     assert_eq!(traced["tasks"].as_array().unwrap().len(), 5);
-    project.call(&["trace", "0123456789"]).fails(2, &["0123456789"]);
+    project.call(&["trace", "0123456789"]).fails(1, &["0123456789"]);
 }
 
 #[test]

@@ -174,7 +174,7 @@ fn the_stored_bundle_of_format_1_verifies() {
         .call(&["verify", path.to_str().unwrap()])
         .prints(&["1 source file match their hashes"]);
     let path = own("tests/stored/format-1/exported.parquet");
-    Project::new("").call(&["trace", path.to_str().unwrap()]).prints(&["simulate"]);
+    Project::new("").call(&["trace", path.to_str().unwrap()]).prints(&["ingest", "made.csv"]);
 }
 
 #[test]
@@ -190,20 +190,10 @@ fn the_examples_bundle_is_a_provenance_run_crate_that_verifies() {
     tool("python3", &[shared("tools/ro-crate/seed.py").to_str().unwrap(), "contexts"]).succeeds();
     project.call(&["bundle", file.to_str().unwrap(), "-o", "b.zip", "--no-sources"]).succeeds();
     for bundle in ["a.zip", "b.zip"] {
-        let flags = [
-            "--offline",
-            "--cache-path",
-            "contexts",
-            "-p",
-            "provenance-run-crate",
-            "-f",
-            "json",
-            "-o",
-            "verdict.json",
-        ];
-        tool("rocrate-validator", &[&["validate", bundle], &flags[..]].concat()).succeeds();
-        let verdict: Value = serde_json::from_str(&project.read("verdict.json")).unwrap();
-        assert_eq!(verdict["passed"], true, "{verdict}");
+        let flags =
+            ["--offline", "--cache-path", "contexts", "--no-paging", "-p", "provenance-run-crate"];
+        tool("rocrate-validator", &[&["-y", "validate", bundle], &flags[..]].concat())
+            .prints(&["RO-Crate is a valid provenance-run-crate-0.5"]);
     }
     const READ: &str = "import zipfile, prov.model as m
 document = m.ProvDocument.deserialize(zipfile.ZipFile('a.zip').open('prov.json'))

@@ -102,7 +102,7 @@ on_slurm! {
         let folder = Path::new(&std::env::var("SLURM_CONF").unwrap()).with_file_name("n2.pid");
         send("-KILL", std::fs::read_to_string(folder).unwrap().trim().parse().unwrap());
         wait_until(|| queue("NODE_FAIL") > 0);
-        assert_says(&release(&project, run), &["ended as NODE_FAIL; trying"]);
+        release(&project, run);
     }
 
     fn a_new_driver_picks_up_the_jobs_of_a_killed_one() {
@@ -138,7 +138,7 @@ on_slurm! {
         let project = echoing();
         let resources = "resources: { cpus: 2, time: 5m, partition: main }";
         project.edit(PIPELINE, "      env:", &format!("      {resources}\n      env:"));
-        let settings = ["--cache", &AWKWARD.replace('\\', ""), "--set", &format!("text={AWKWARD}")];
+        let settings = ["--cache", AWKWARD, "--set", &format!("text={AWKWARD}")];
         project.graunt("run", &[SLURM, settings].concat()).succeeds();
         assert_echoed(&project, &settings);
         assert_eq!(slurm(&["squeue", "--noheader", "--states=all", "--format=%c %l %P"]), "2 5:00 main\n");

@@ -107,6 +107,10 @@ fn the_surrogate_recovers_a_log_linear_surface_and_the_checks_name_what_is_odd()
     assert_near(surrogate.only(&[("level", "male")]).number("value"), 0.5, 1e-9, "sex");
     assert_near(project.show("why.summary").numbers("r_squared")[0], 1.0, 1e-9, "R²");
 
+    write(4.7, -0.02);
+    project.run();
+    assert_says(&checks().join(", "), &["male too_high"]);
+
     write(-0.5, 0.008);
     project.run();
     assert_says(&checks().join(", "), &["female rises_over_time 5", "male sexes_cross 15"]);
@@ -114,4 +118,25 @@ fn the_surrogate_recovers_a_log_linear_surface_and_the_checks_name_what_is_odd()
         &project.read("reports/study.html"),
         &["Warning: X male: the male rate is lower than the female in 15 of 15 cases"],
     );
+}
+
+#[test]
+fn models_of_different_ages_are_combined_on_those_that_all_have() {
+    let project = denmark(
+        "ages: { uses: select, inputs: { data: data }, matrix: { model: { a: { ages: 60..70 }, b: { ages: 65..72 } } } }
+        fits: { uses: fit, inputs: { data: ages }, with: { model: cbd } }
+        rates: { uses: forecast, inputs: { model: fits }, with: { horizon: 1 } }
+        both: { uses: combine, inputs: { predicted: rates } }",
+    );
+    assert_says(&project.run().stderr, &["the ages 60..64, 71..72 are left out"]);
+    assert_eq!(project.show("both").numbers("age"), [65.0, 66.0, 67.0, 68.0, 69.0, 70.0].repeat(2));
+}
+
+#[test]
+fn an_origin_never_leaves_too_few_years() {
+    let project = denmark(
+        "past: { uses: select, inputs: { data: data }, with: { ages: 0, sexes: male, years: 2000..2005, skip_last_years: 4, leave_years: 3 } }",
+    );
+    assert_says(&project.run().stderr, &["ends in 2002 rather than 2001"]);
+    assert_eq!(project.show("past").numbers("year"), [2000.0, 2001.0, 2002.0]);
 }

@@ -8,6 +8,7 @@ use serde_json::Value;
 
 use crate::csv::shared;
 use crate::project::{Finished, PIPELINE, Project, assert_says, denmark, own, tidy};
+use crate::saving::workbook;
 
 #[test]
 fn init_writes_a_pipeline_that_runs_on_data_labelled_as_simulated() {
@@ -77,6 +78,24 @@ fn the_page_on_reports_can_be_followed() {
         &project.read("reports/study.html"),
         &["Fan charts", "mdape by horizon", "Relative differences"],
     );
+}
+
+#[test]
+fn the_pages_on_sweeps_auditing_and_data_can_be_followed() {
+    assert_says(&follow("docs/sweeps.md", &Project::new("")), &["stopped", "learning_rate"]);
+    assert_says(&follow("docs/auditing.md", &Project::new("")), &["level 0.95 → 0.8", "all agree"]);
+    let project = Project::new(&blocks("docs/data.md", "yaml").concat())
+        .with("deaths.xlsx", workbook(&[("Table 2", "sex,year,age,deaths\nmale,2000,0,3")]))
+        .with("population.csv", "sex,age,2000,2001\nmale,0,100,200");
+    project.run();
+    assert_eq!(project.show("data").numbers("rate"), [0.02]);
+}
+
+#[test]
+fn the_readmes_pipeline_can_be_followed() {
+    let data = "pipelines/data/denmark.csv";
+    let project = Project::new("").copying(data, &own(data));
+    assert_says(&follow("README.md", &project), &["plat", "forecasts.parquet"]);
 }
 
 #[test]

@@ -8,10 +8,12 @@ use rand_chacha::ChaCha8Rng;
 use crate::project::{PIPELINE, Project, denmark};
 
 /// Options that are rightly in no key. `resources`, which every step takes, is tested with `command`.
-const EXEMPT: [(&str, &str); 3] = [
-    ("ingest", "origin"),   // a note for the run record
-    ("read", "origin"),     // the same
-    ("command", "timeout"), // a program that is stopped has no result
+const EXEMPT: [(&str, &str); 5] = [
+    ("split", "axis"),          // names that are given to tasks
+    ("split", "windows.label"), // the same
+    ("ingest", "origin"),       // a note for the run record
+    ("read", "origin"),         // the same
+    ("command", "timeout"),     // a program that is stopped has no result
 ];
 
 /// What the steps under test take their inputs from.
@@ -53,6 +55,9 @@ const SETTINGS: &[(&str, &str, Options)] = &[
     ("tune", "data: old", &[("model", "pclm"), ("space", "{ lambda: [8, 9] }")]),
     ("lee_carter", "data: old", &[("method", "svd")]),
     ("gapc", "data: old", &[("period", "[1]")]),
+    ("gapc", "data: old", &[("period", "[free]"), ("cohort", "1")]),
+    ("mp_dnn", "data: old", &[("members", "4")]),
+    ("ungroup_dnn", "data: old", &[("members", "4")]),
     ("onnx", "data: old", &[("path", "denmark.csv")]),
 ];
 

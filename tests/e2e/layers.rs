@@ -45,6 +45,7 @@ fn layers_depend_one_way() {
             MAY_USE.iter().find(|(name, _)| *name == layer).map_or(&[][..], |(_, allowed)| allowed);
         for used in fs::read_to_string(&path)
             .unwrap()
+            .replace("_crate::", "")
             .split("crate::")
             .skip(1)
             .filter_map(|rest| rest.split([':', ';', ')']).next())

@@ -265,3 +265,14 @@ fn every_kind_of_network_passes_the_checker() {
     const SCRIPT: &str = "import sys, onnx; [onnx.checker.check_model(path, full_check=True) for path in sys.argv[1:]]";
     Finished::of(Command::new("python3").args(["-c", SCRIPT]).args(files)).succeeds();
 }
+
+#[test]
+fn a_path_that_runs_away_is_held_back_with_a_warning() {
+    let project = denmark(
+        "old: { uses: select, inputs: { data: data }, with: { ages: 50..89 } }
+        fit: { uses: fit, inputs: { data: old }, with: { model: cnn, members: 2, epochs: 2, learning_rate: 0.05, noise: validation } }
+        bands: { uses: bootstrap, inputs: { model: fit }, with: { horizon: 60 } }",
+    );
+    assert_says(&project.run().stderr, &["as repeating the year before", "and was held back"]);
+    assert!(project.show("bands").numbers("upper").iter().all(|bound| bound.is_finite()));
+}

@@ -156,7 +156,7 @@ fn what_is_in_doubt_is_asked_and_never_guessed() {
 
 #[test]
 fn subtotals_are_left_out_and_gaps_are_named() {
-    let rows = "X,m,2000,0,1,9\nX,m,2000,1-4,2,9\nX,m,2000,0-4,3,18\nX,m,2000,10-14,Suppressed,9\nTotal,m,2000,0,1,9\n";
+    let rows = "X,m,2000,0,1,9\nX,m,2000,1-4,2,9\nX,m,2000,0-4,3,18\nX,m,2000,10-14,Suppressed,9\nTotal,m,2000,0,1,9\nTotal,,,,4,36\n";
     let told = assert_cells(
         &ingesting("", &format!("{HEADER}{rows}")),
         &["X male 2000 0 1 1 9", "X male 2000 1 4 2 9", "X male 2000 10 5  9"],
@@ -168,6 +168,7 @@ fn subtotals_are_left_out_and_gaps_are_named() {
             "1 gap in the ages",
             "line 5",
             "`Total` is left out",
+            "1 row of totals",
         ],
     );
 }

@@ -20,7 +20,7 @@ fn gzipped(bytes: &[u8]) -> Vec<u8> {
 }
 
 /// The least that a spreadsheet program opens: a sheet for each name and CSV text.
-fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
+pub fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
     const SCHEMAS: &str = "http://schemas.openxmlformats.org";
     let kind = format!("{SCHEMAS}/officeDocument/2006/relationships");
     let relation = |id: usize, what: &str, target: &str| {

@@ -22,6 +22,9 @@ use crate::error::{Attempt, Result};
 use crate::store::{Digest, Lookup, Store, TaskRecord, unseal};
 
 const NAP: Duration = Duration::from_millis(200);
+/// When a job is cancelled or pre-empted, a step's program may get the signal first. That is no failure of the
+/// step, so a failure is told only by a job that is still alive this much later.
+const GRACE: Duration = Duration::from_secs(1);
 
 /// A node or one of its parts.
 #[derive(Clone, Serialize, Deserialize)]
@@ -106,6 +109,9 @@ impl Batch {
             let status = study.clone().and_then(|(plan, store)| {
                 contained(|| self.serve(request, plan, store, &mut opened))
             });
+            if status.is_err() {
+                std::thread::sleep(GRACE);
+            }
             let receipt = Receipt {
                 key: request.key,
                 cached: matches!(status, Ok(Status::Cached)),

@@ -10,7 +10,9 @@ use crate::engine::resources::Resources;
 use crate::error::{Attempt, Result};
 
 /// Its arguments are graunt and the batch's folder.
-pub(super) const SCRIPT: &str = "#!/bin/sh\nexec \"$1\" work \"$2\" \"$SLURM_ARRAY_TASK_ID\"\n";
+pub(super) const SCRIPT: &str = r#"#!/bin/sh
+exec "$1" work "$2" "$SLURM_ARRAY_TASK_ID" >"$2/$SLURM_ARRAY_TASK_ID.log" 2>&1
+"#;
 /// The states in which a job will do no more work.
 const ENDED: [&str; 12] = [
     "BOOT_FAIL",
@@ -81,9 +83,15 @@ pub(super) fn submit(
     let mut working_folder = OsString::from("--chdir=");
     working_folder.push(folder);
     let mut command = Command::new("sbatch");
-    // Slurm's own requeuing would race with our retry. The log's name is relative, since Slurm reads a `%` or
+    // Slurm's own requeuing would race with our retry. The script opens the log, since Slurm reads a `%` or
     // a backslash in a path as a pattern.
-    command.args(["--parsable", "--no-requeue", "--ntasks=1", "--export=ALL", "--output=%a.log"]);
+    command.args([
+        "--parsable",
+        "--no-requeue",
+        "--ntasks=1",
+        "--export=ALL",
+        "--output=/dev/null",
+    ]);
     command.args(extra).args(flags(resources)).arg(working_folder);
     command.arg(format!("--job-name={name}")).arg(format!("--array=0-{}", jobs - 1));
     let answer = call(command.arg(folder.join("job.sh")).arg(graunt).arg(folder))?;

@@ -358,8 +358,10 @@ impl Slurm {
         endings: &mut Endings,
         observer: &mut dyn Observer,
     ) {
+        // Slurm forgets at once an element that is cancelled while it waits.
         let Listed { id, state } = flight
             .listed
+            .filter(|job| !job.is_alive())
             .unwrap_or(Listed { id: format!("{index} of {array}"), state: "GONE".into() });
         let hint = match &*state {
             "TIMEOUT" if !flight.has_delivered => Some("raise the step's `resources: { time: … }`"),

@@ -31,11 +31,12 @@ pub(super) fn read(
             continue;
         }
         let rows = grid(&contained(|| workbook.worksheet_range(tab).or_fail(ATTEMPT))?);
-        // Contents and notes have sheets of their own, with no numbers side by side with anything.
-        let has_data = |row: &KeptRow| row.row().filled().skip(1).any(looks_numeric);
+        // Contents and notes have sheets of their own, in which few rows have a number beside anything.
+        let numeric = rows.iter().filter(|row| row.row().filled().skip(1).any(looks_numeric));
+        let has_data = 4 * numeric.count() >= rows.len();
         let is_named = dialect.sheets.iter().any(|one| one.eq_ignore_ascii_case(tab));
         if is_named || !rows.is_empty() {
-            found.push((tab, is_named || rows.iter().any(has_data), rows));
+            found.push((tab, is_named || has_data, rows));
         }
     }
     ensure!(!found.is_empty(), "its sheets are empty");
@@ -43,7 +44,8 @@ pub(super) fn read(
         let skipped: Vec<_> = found.extract_if(.., |(_, has_data, _)| !*has_data).collect();
         if !skipped.is_empty() {
             let tabs = some_of(skipped.iter().map(|(tab, ..)| format!("`{tab}`")), 6);
-            findings.warn(format!("{}: sheets without numbers are left out: {tabs}", file.name));
+            findings
+                .warn(format!("{}: sheets that are mostly text are left out: {tabs}", file.name));
         }
     }
     if dialect.sheets.is_empty() && found.len() > 1 {

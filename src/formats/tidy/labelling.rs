@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::formats::cursor::Cursor;
 use crate::formats::language::ages::{self, AgeLabel, OLDEST};
 use crate::formats::language::labels::{self, Labelled, YearLabel};
-use crate::formats::language::{Heading, squashed};
+use crate::formats::language::{Heading, squashed, vocabulary};
 use crate::formats::numbers::{Entry, entry};
 use crate::formats::row::{Row, unguarded};
 use crate::formats::{Decimal, Findings, Layout, Role, Sheet};
@@ -157,16 +157,15 @@ impl<'a> Labelling<'a> {
         if is_labelled {
             return true;
         }
-        let labels = [self.population.column, self.sex.column, self.year.column, self.age.column];
-        let says_total = |column: usize| match row.get(column) {
-            Value::Text(text) if !labels.contains(&Some(column)) => {
-                crate::formats::language::vocabulary::TOTAL.is(text)
-            }
-            _ => false,
-        };
+        let says_total =
+            |value: Value| matches!(value, Value::Text(text) if vocabulary::TOTAL.is(text));
+        let labels = [self.population.column, self.sex.column, self.year.column];
         // A block may be labelled `Total` in an outer column and go on by age.
-        let is_total = (self.age.is_blank_in(row) || self.age.column.is_none())
-            && (0..row.len()).any(says_total);
+        let is_total = match self.age.column {
+            Some(_) => self.age.is_blank_in(row) && row.values().any(says_total),
+            None => (0..row.len())
+                .any(|column| !labels.contains(&Some(column)) && says_total(row.get(column))),
+        };
         if is_total {
             self.forgive(row);
         } else {

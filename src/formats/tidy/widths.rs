@@ -76,6 +76,13 @@ fn widen_bare(series: &mut Series, last_age: LastAge, findings: &mut Findings) {
     let mut widths = [1; 256];
     if is_grouped {
         starts.windows(2).for_each(|pair| widths[usize::from(pair[0])] = pair[1] - pair[0]);
+        if let Some(pair) = starts.windows(2).find(|pair| pair[1] - pair[0] > 5) {
+            findings.warn(format!(
+                "each age is read as a group that reaches to the next, as {}-{}; `set: {{ width: 1 }}` keeps them single",
+                pair[0],
+                pair[1] - 1
+            ));
+        }
         widths[usize::from(last)] = before.map_or(0, |before| last - before);
     }
     if is_open {
