@@ -73,7 +73,7 @@ const TABLES: [&str; 8] = [
     "unit,sex,age,geo\\time\t2021 \t2020 \nNR,F,Y_LT1,BE\t5 p\t: \nNR,F,Y1,BE\t2 \t3 be\nNR,F,Y_OPEN,BE\t9 \t8 \nNR,F,UNK,BE\t0 \t0 \n",
     "Ruritania, Population size\tLast modified: 2020\n\nYear Age Female Male Total\n1924 110+ 10 . 20\n1925- 110+ 12 12 24\n1925+ 110+ 20 20 40\n1926 110+ 22 22 44\n",
     "Funciones;Sexo;Edad;Periodo;Total\nTasa de mortalidad;Hombres;0;2020;2,51\nEsperanza de vida;Hombres;0;2020;80,1\nDefunciones;Hombres;5;2020;7\n",
-    "Deaths per 100,000, males, 2019\narea 0 1 5 10\n\"a b\" 500 20 10 12\nc 400 30 11 13\n",
+    "Male deaths per 100000 in the year 2019\narea 0 1 5 10\n\"a b\" 500 20 10 12\nc 400 30 11 13\n",
     "area|sex|year|age|width|deaths|population (thousands)\nX|f|31.12.2000|80|5|3|1.5\nX|f|31.12.2001|80|5|3|1.6\nX|f|31.12.2001|85|-1|4|1\n",
 ];
 
