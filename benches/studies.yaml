@@ -36,7 +36,7 @@ steps:
     inputs: { data: windows.train }
     with: &sweep
       model: gru
-      options: { lookback: 5, members: 1, epochs: 270 }
+      options: { lookback: 5, members: 1, epochs: 500 }
       space:
         units: [10, 20, 30]
         gate_activation: [tanh, sigmoid]

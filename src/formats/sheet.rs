@@ -131,6 +131,8 @@ impl Sheet {
         let has_quotes = matches!(&self.rows, Rows::Text { text, .. } if text.contains(&b'"'));
         let has_numbers = self.sample.iter().any(|row| row.row().values().any(looks_numeric));
         let in_file = |error: Error| error.within(&self.name);
+        let headers: Vec<Vec<Value>> =
+            self.header.iter().map(|row| row.row().values().collect()).collect();
         // Only the end of the file shows that these are notes.
         let mut held = Vec::<KeptRow>::new();
         self.scan(|row| {
@@ -139,7 +141,9 @@ impl Sheet {
             }
             let is_full = row.len() == width && row.get(width - 1) != Value::Null;
             let is_skipped = (!is_full && row.filled().next().is_none())
-                || self.header.iter().any(|header| header.row().values().eq(row.values()));
+                || headers.iter().any(|header| {
+                    row.get(0) == header[0] && row.values().eq(header.iter().copied())
+                });
             if is_skipped {
                 return Ok(true);
             }

@@ -1,6 +1,6 @@
 //! A table's identity: BLAKE3 over its values, in the encoding that `docs/storage.md` pins.
 
-use super::{Column, Table, Value};
+use super::{Column, Table};
 
 const CONTEXT: &str = "graunt table 1";
 /// BLAKE3 is fastest when fed many chunks at once.
@@ -31,25 +31,32 @@ impl Encoder {
         self.bytes(&(count as u64).to_le_bytes());
     }
 
+    #[inline(always)]
     fn text(&mut self, text: &str) {
         self.count(text.len());
         self.bytes(text.as_bytes());
     }
 
-    #[inline(always)]
-    fn value(&mut self, value: Value) {
-        self.bytes(&[u8::from(value != Value::Null)]);
-        match value {
-            Value::Null => {}
-            Value::Text(text) => self.text(text),
-            Value::Int(whole) => self.bytes(&whole.to_le_bytes()),
-            Value::Float(number) if number.is_nan() => {
-                self.bytes(&(0x7ff8_u64 << 48).to_le_bytes())
+    /// Each type gets a loop of its own.
+    fn column<T>(
+        &mut self,
+        kind: u8,
+        values: impl Iterator<Item = Option<T>>,
+        encode: impl Fn(&mut Self, T),
+    ) {
+        self.bytes(&[kind]);
+        for value in values {
+            self.bytes(&[u8::from(value.is_some())]);
+            if let Some(value) = value {
+                encode(self, value);
             }
-            // Adding zero turns -0 into 0.
-            Value::Float(number) => self.bytes(&(number + 0.0).to_le_bytes()),
-            Value::Bool(flag) => self.bytes(&[u8::from(flag)]),
         }
+    }
+
+    #[inline(always)]
+    fn float(&mut self, number: f64) {
+        let bits = if number.is_nan() { 0x7ff8 << 48 } else { (number + 0.0).to_bits() };
+        self.bytes(&bits.to_le_bytes());
     }
 }
 
@@ -61,21 +68,15 @@ impl Table {
         encoder.count(self.rows());
         for (name, column) in &self.columns {
             encoder.text(name);
-            encoder.bytes(match column {
-                Column::Text(_) => b"s",
-                Column::Int(_) => b"i",
-                Column::Float(_) => b"f",
-                Column::Bool(_) => b"b",
-            });
-            let mut add = |value: Option<Value>| encoder.value(value.unwrap_or(Value::Null));
-            // Matching once for a column, rather than for each value, is much quicker.
             match column {
-                Column::Text(texts) => texts.iter().for_each(|text| add(text.map(Value::Text))),
-                Column::Int(wholes) => wholes.iter().for_each(|whole| add(whole.map(Value::Int))),
-                Column::Float(floats) => {
-                    floats.iter().for_each(|float| add(float.map(Value::Float)))
+                Column::Text(texts) => encoder.column(b's', texts.iter(), Encoder::text),
+                Column::Int(wholes) => {
+                    encoder.column(b'i', wholes.iter(), |to, whole| to.bytes(&whole.to_le_bytes()))
                 }
-                Column::Bool(flags) => flags.iter().for_each(|flag| add(flag.map(Value::Bool))),
+                Column::Float(floats) => encoder.column(b'f', floats.iter(), Encoder::float),
+                Column::Bool(flags) => {
+                    encoder.column(b'b', flags.iter(), |to, flag| to.bytes(&[flag.into()]))
+                }
             }
         }
         encoder.count(self.notes.len());

@@ -276,3 +276,14 @@ fn a_path_that_runs_away_is_held_back_with_a_warning() {
     assert_says(&project.run().stderr, &["as repeating the year before", "and was held back"]);
     assert!(project.show("bands").numbers("upper").iter().all(|bound| bound.is_finite()));
 }
+
+#[test]
+fn members_that_never_leave_their_start_are_named() {
+    let project = denmark(
+        "old: { uses: select, inputs: { data: data }, with: { ages: 50..89, sexes: male } }
+        fit: { uses: fit, inputs: { data: old }, with: { model: lstm, units: [8, 8, 8], lookback: 3, members: 4, epochs: 40, learning_rate: 0.003 } }",
+    );
+    assert_says(&project.run().stderr, &["2 members hardly learned (number 1, 4)"]);
+    project.edit(PIPELINE, "members:", "gate_activation: sigmoid, members:");
+    assert!(!project.run().stderr.contains("hardly learned"));
+}

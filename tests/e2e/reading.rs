@@ -18,6 +18,7 @@ fn bad_values_are_named_by_file_line_and_column() {
     for (row, phrase) in [
         ("X,male,2000,1,-3,100", "a.csv, line 3, column `deaths`: -3 is negative"),
         ("X,male,2000,1,3,many", "a.csv, line 3, column `exposure`: `many` is not a number"),
+        ("X,male,2000,1,3,1e-320", "column `exposure`: 1e-320 is beyond the size"),
         ("X,male,2000,1,inf,100", "`inf` is not a number"),
         ("X,2,2000,1,3,100", "column `sex`: `2` is not a sex"),
         ("X,male,2000.5,1,3,100", "`2000.5` is not a calendar year"),

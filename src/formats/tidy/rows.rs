@@ -115,6 +115,18 @@ pub(super) fn read(
     Ok(series)
 }
 
+/// Within these sizes, no product or ratio of values overflows.
+#[inline]
+fn impossible(value: f64) -> Option<Error> {
+    if value == 0.0 || (1e-100..1e100).contains(&value) {
+        None
+    } else if value < 0.0 {
+        Some(error!("{value} is negative, which no count or rate can be"))
+    } else {
+        Some(error!("{value:e} is beyond the size of any count or rate"))
+    }
+}
+
 fn slots(
     groups: &values::Groups,
     layout: &Layout,
@@ -127,6 +139,7 @@ fn slots(
         let Entry::Number(number @ 0.0..) = entry(Value::Text(text), Decimal::Point) else {
             bail!("`set`: `{text}` is not a number of 0 or more");
         };
+        impossible(number).map_or(Ok(()), |error| Err(error.within("`set`")))?;
         constants.push(Slot::Constant(number, Unit::stated(measure, layout)));
     }
     let mut cells = Vec::new();
@@ -178,9 +191,7 @@ impl Reader<'_> {
                     Slot::Constant(number, unit) => (Some(number), Some(unit)),
                     Slot::Column(column, unit) => {
                         let value = self.numbers.read(row, column, findings)?;
-                        if let Some(negative) = value.filter(|value| *value < 0.0) {
-                            let error =
-                                error!("{negative} is negative, which no count or rate can be");
+                        if let Some(error) = value.and_then(impossible) {
                             return Err(self.sheet.blame(error, row.mark, column));
                         }
                         (value, unit.or(row_unit))

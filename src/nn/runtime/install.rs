@@ -15,7 +15,7 @@ const VERSION: &str = "1.32.0";
 pub(super) const PYTHONS: [&str; 2] = ["python3", "python"];
 
 /// Operating system, processor, the wheel's platform tag, and the SHA-256 of the library in it.
-const PINNED: [[&str; 4]; 4] = [
+const PINNED: [[&str; 4]; 3] = [
     [
         "linux",
         "x86_64",
@@ -33,12 +33,6 @@ const PINNED: [[&str; 4]; 4] = [
         "aarch64",
         "macosx_14_0_arm64",
         "fa585fabbea65b823b9a8f7e27d46aee3989d1be7e36b528203d3a1fd613aae7",
-    ],
-    [
-        "windows",
-        "x86_64",
-        "win_amd64",
-        "443c0065fcdba17618ddef05050308f4b471893c5c7da0337d6957c9073ad8a7",
     ],
 ];
 

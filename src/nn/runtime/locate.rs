@@ -32,7 +32,7 @@ pub(super) fn own_copy(device: Device) -> Option<PathBuf> {
 }
 
 pub(super) fn is_library(name: &str) -> bool {
-    name == "onnxruntime.dll" || name.starts_with("libonnxruntime.")
+    name.starts_with("libonnxruntime.")
 }
 
 fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
@@ -51,8 +51,7 @@ fn in_active_environment() -> Option<PathBuf> {
     let active =
         ["VIRTUAL_ENV", "CONDA_PREFIX"].into_iter().filter_map(env::var_os).map(PathBuf::from);
     let prefixes = active.chain(own);
-    let libraries =
-        prefixes.flat_map(|prefix| entries(&prefix.join("lib")).chain([prefix.join("Lib")]));
+    let libraries = prefixes.flat_map(|prefix| entries(&prefix.join("lib")));
     libraries.filter_map(|folder| library_in(&folder.join("site-packages/onnxruntime/capi"))).next()
 }
 

@@ -16,12 +16,16 @@ use crate::steps::stored_model::{
 };
 use crate::store::{Artifact, Handle, Recipe};
 use crate::table::{Column, Table};
+use crate::text::{count, some_of};
 
 /// Rough seconds for a multiplication in training.
 const SECONDS_PER_WORK: f64 = 5e-11;
 
 /// An error so many times the naive forecast's gets a warning.
 const POOR_FIT: f64 = 2.0;
+
+/// A member whose training loss stays so many times another's has not learned.
+const STUCK: f64 = 20.0;
 
 /// What `tune` asks for, through the input `stage`. The input `checkpoints` has the output of that name from
 /// an earlier stage. Such a fit is good for point forecasts only.
@@ -97,6 +101,26 @@ fn store_member(
         .into_iter()
         .chain(checkpoint),
     ))
+}
+
+/// One such member biases the whole ensemble, which may still look plausible.
+fn stuck_members(name: &str, members: &[Handle]) -> Result<Option<String>> {
+    let lowest = |member: &Handle| {
+        let training = member.get("training")?.table()?;
+        Ok(training.floats("loss")?.values().iter().copied().fold(f64::INFINITY, f64::min))
+    };
+    let losses = members.iter().map(lowest).collect::<Result<Vec<f64>>>()?;
+    let best = losses.iter().copied().fold(f64::INFINITY, f64::min);
+    let stuck: Vec<usize> =
+        (1..=losses.len()).filter(|member| losses[member - 1] > STUCK * best).collect();
+    let owner = if name.is_empty() { String::new() } else { format!(" for {name}") };
+    Ok((!stuck.is_empty()).then(|| {
+        format!(
+            "{}{owner} hardly learned (number {}), and the average suffers; train longer, or in a deep recurrent network set `gate_activation: sigmoid`",
+            count(stuck.len(), "member"),
+            some_of(stuck, 8)
+        )
+    }))
 }
 
 /// A row of the summary, with the mean of the members' best validation losses.
@@ -203,6 +227,7 @@ impl<M: NetworkModel> Step for Networks<M> {
             ensembles.into_iter().zip(parts.chunks(self.model.training().members))
         {
             let lesson = model.lesson(&data, warnings)?;
+            warnings.extend(stuck_members(&name, members)?);
             let files =
                 members.iter().map(|member| member.get("onnx")).collect::<Result<Vec<_>>>()?;
             let design = match self.purpose {
