@@ -1,12 +1,14 @@
 # yaml-language-server: $schema=../schemas/pipeline.schema.json
-# Which model would have forecast Danish mortality at ages 50-95 best in 2008-2012?
+# Which model would have forecast Danish mortality best in 2008-2012?
 version: 1
 name: quickstart
 seed: 1
 
 params:
+  ages: 50..95
   members: 4
   epochs: 200
+  replicates: 200
 
 steps:
   denmark:
@@ -18,7 +20,7 @@ steps:
   adults:
     uses: select
     inputs: { data: denmark }
-    with: { ages: 50..95 }
+    with: { ages: $ages }
 
   windows:
     uses: split
@@ -42,7 +44,7 @@ steps:
   forecasts:
     uses: bootstrap
     inputs: { model: fits }
-    with: { horizon: 5, replicates: 200, noise: true }
+    with: { horizon: 5, replicates: $replicates, noise: true }
 
   accuracy:
     uses: score

@@ -46,9 +46,19 @@ fn resealed(bytes: &[u8], change: impl FnOnce(&mut Value)) -> Vec<u8> {
     format!("{{\"format\": 1, \"blake3\": \"{hash}\", \"record\": {body}}}\n").into()
 }
 
-fn rerun_elsewhere(project: &Project) -> String {
+const WITHOUT_FMA: &str = if cfg!(target_arch = "x86_64") { "sse4.2" } else { "" };
+
+/// Emulated multiply-adds make a whole study take minutes, so they are the last resort.
+fn second_fastest_set() -> &'static str {
+    #[cfg(target_arch = "x86_64")]
+    if fearless_simd::Level::new().as_avx512().is_some() {
+        return "avx2";
+    }
+    WITHOUT_FMA
+}
+
+fn rerun_elsewhere(project: &Project, other_set: &str) -> String {
     let elsewhere = Project::new("").copying("a.zip", &project.path("a.zip"));
-    let other_set = if cfg!(target_arch = "x86_64") { "sse4.2" } else { "" };
     let mut verify = elsewhere.command(&["verify", "a.zip", "--rerun"]);
     let told = Finished::of(verify.env("GRAUNT_ISA", other_set)).succeeds();
     assert_says(&told.stderr, &["member 4 took"]);
@@ -61,7 +71,7 @@ fn a_bundle_verifies_elsewhere_on_another_instruction_set() {
     let project = finished();
     bundled(&project, &[]);
     assert_says(
-        &rerun_elsewhere(&project),
+        &rerun_elsewhere(&project, WITHOUT_FMA),
         &["10 of 10 tasks computed again, and all agree bit for bit\n"],
     );
 }
@@ -183,7 +193,7 @@ fn the_examples_bundle_is_a_provenance_run_crate_that_verifies() {
     let (project, file) = (Project::new(""), shared("examples/deprivation.yaml"));
     project.call(&["run", file.to_str().unwrap()]).succeeds();
     project.call(&["bundle", file.to_str().unwrap(), "-o", "a.zip"]).succeeds();
-    assert_says(&rerun_elsewhere(&project), &["all agree bit for bit"]);
+    assert_says(&rerun_elsewhere(&project, second_fastest_set()), &["all agree bit for bit"]);
     let tool = |program: &str, arguments: &[&str]| {
         Finished::of(Command::new(program).args(arguments).current_dir(project.path("")))
     };
