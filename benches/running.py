@@ -103,15 +103,14 @@ def ensembles(shared: Path) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         run: list[str | Path] = [GRAUNT, "run", study, "errors", "--set", f"shared={shared}"]
-        one = cold(folder, *run, "--jobs", "1")
+        # In turns, so that a machine's slow spells fall on both.
+        turns = [[cold(folder, *run, "--jobs", jobs) for jobs in "21"] for _ in range(3)]
+        two, one = (middle(list(usages)) for usages in zip(*turns, strict=True))
         tasks = printed(folder, "runs", "last")["tasks"]
         training = sum(task["seconds"] for task in tasks if " member " in task["name"])
-        yield Row(
-            "an ensemble on one core",
-            one.seconds,
-            note=f"{1 - training / one.seconds:.1%} is not training",
-        )
-        yield Row("on two cores", cold(folder, *run, "--jobs", "2").seconds, "on one", one.seconds)
+        overhead = 1 - training / turns[-1][1].seconds
+        yield Row("an ensemble on one core", one.seconds, note=f"{overhead:.1%} is not training")
+        yield Row("on two cores", two.seconds, "on one", one.seconds)
 
 
 def halving(shared: Path) -> Iterator[Row]:

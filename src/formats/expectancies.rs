@@ -3,25 +3,21 @@
 use std::collections::BTreeMap;
 
 use super::language::labels::{self, Labelled};
-use super::language::vocabulary;
+use super::language::{Phrases, vocabulary};
 use crate::error::{Result, Warnings};
 use crate::mortality::SeriesId;
-use crate::table::{Table, Value};
+use crate::table::{Column, Table, Value};
 use crate::text::some_of;
 
-/// The e0 of each series and year. Column names may be in any letter case.
+/// The e0 of each series and year. Columns may have their usual names in any letter case.
 pub fn read_expectancies(
     table: &Table,
     warnings: &mut Warnings,
 ) -> Result<BTreeMap<(SeriesId, i32), f64>> {
-    let column = |wanted: &str| {
-        table
-            .require(table.names().find(|name| name.eq_ignore_ascii_case(wanted)).unwrap_or(wanted))
-    };
-    let place =
-        table.names().find(|name| vocabulary::POPULATION.is(name) || vocabulary::PLACE.is(name));
-    let population = column("population").or_else(|absent| place.map_or(Err(absent), column));
-    let (population, sex, year, e0) = (population?, column("sex")?, column("year")?, column("e0")?);
+    let population = column(table, "population", &[&vocabulary::POPULATION, &vocabulary::PLACE])?;
+    let sex = column(table, "sex", &[&vocabulary::SEX])?;
+    let year = column(table, "year", &[&vocabulary::YEAR])?;
+    let e0 = column(table, "e0", &[&vocabulary::E0])?;
     let (mut expectancies, mut empty) = (BTreeMap::new(), Vec::new());
     for row in 0..table.rows() {
         let mut read = || {
@@ -54,4 +50,21 @@ pub fn read_expectancies(
     warnings
         .extend((!empty.is_empty()).then(|| format!("no e0 is given for {}", some_of(empty, 4))));
     Ok(expectancies)
+}
+
+/// The column with its own name, or else the only one with a usual name.
+fn column<'a>(table: &'a Table, own: &str, usual: &[&Phrases]) -> Result<&'a Column> {
+    let named = |fits: &dyn Fn(&str) -> bool| table.names().filter(|name| fits(name)).collect();
+    let candidates = std::iter::once(named(&|name| name.eq_ignore_ascii_case(own)))
+        .chain(usual.iter().map(|phrases| named(&|name| phrases.is(name))))
+        .find(|names: &Vec<&str>| !names.is_empty());
+    match candidates.as_deref() {
+        Some([name]) => table.require(name),
+        Some(names) => {
+            Err(error!("the {own} could be in any of the columns {}", some_of(names, 9))
+                .hint(format!("name one of them `{own}`")))
+        }
+        None => Err(error!("no column gives the {own}; there are {}", some_of(table.names(), 20))
+            .hint("the table needs `population`, `sex`, `year` and `e0`")),
+    }
 }

@@ -5,8 +5,12 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::language::ages::{self, AgeLabel};
+use super::language::labels::Labelled;
+use crate::error::Result;
 use crate::mortality::Sex;
 use crate::range::Span;
+use crate::table::Value;
 
 /// How the files are written, and which part of them is wanted.
 #[derive(Clone, Default)]
@@ -29,6 +33,7 @@ pub struct Layout {
     pub columns: BTreeMap<Role, String>,
     pub constants: BTreeMap<Role, String>,
     pub sexes: BTreeMap<String, Sex>,
+    pub ages: BTreeMap<String, String>,
     pub measure: Option<Measure>,
     pub per: Option<f64>,
     pub counts_in: Option<f64>,
@@ -128,6 +133,28 @@ pub enum LastAge {
     Open,
     /// It is as wide as the age before.
     Closed,
+}
+
+impl Layout {
+    /// What the user says that the label means, or else what it usually does.
+    #[inline]
+    pub(super) fn age(&self, label: Value) -> Result<Labelled<AgeLabel>> {
+        let text = (!self.ages.is_empty()).then(|| label.to_string());
+        match text.and_then(|text| self.ages.get(&text)) {
+            Some(meaning) => ages::age(Value::Text(meaning)),
+            None => ages::age(label),
+        }
+    }
+
+    pub fn check_ages(&self) -> Result<()> {
+        for meaning in self.ages.values() {
+            ensure!(
+                ages::age(Value::Text(meaning)).is_ok(),
+                "`{meaning}` is not an age such as 0, 1-4 or 85+, nor `total` or `unknown`"
+            );
+        }
+        Ok(())
+    }
 }
 
 impl Role {

@@ -5,7 +5,7 @@ use proptest::test_runner::RngSeed;
 
 use super::Decimal;
 use super::language::Heading;
-use super::language::ages::{AgeLabel, age};
+use super::language::ages::{AgeLabel, age, age_at_end};
 use super::language::labels::{Labelled, sex, year};
 use super::numbers::{Entry, entry};
 use crate::table::Value;
@@ -35,17 +35,24 @@ proptest! {
     fn an_age_is_the_same_in_every_language(first in 1..110, width in 1..20, is_capital: bool) {
         let (last, end) = (first + width - 1, first + width);
         for (expected, texts) in [
-            (AgeLabel::Bare(first), format!("{first}|Y{first}|{first} years|{first}-Jährige|{first} años")),
-            (AgeLabel::Between(first, last), format!("{first}-{last}|Y{first}-{last}|{first} – {last} ans|De {first} a {last} años")),
+            (AgeLabel::Bare(first), format!("{first}|Y{first}|{first} years|{first}-Jährige|{first} años|{first:03} {first} år")),
+            (AgeLabel::Between(first, last), format!("{first}-{last}|Y{first}-{last}|{first} – {last} ans|De {first} a {last} años|A1: {first}-{last}|Age at death, {first} to {last}")),
             (AgeLabel::Closed(first, width), format!("[{first},{end})|{first} bis unter {end} Jahre|{first} tot {end} jaar")),
             (AgeLabel::Closed(0, first), format!("< {first} year|Y_LT{first}|Moins de {first} ans")),
-            (AgeLabel::Open(first), format!("{first}+|Y_GE{first}|{first} years and over|{first} anni e più")),
+            (AgeLabel::Open(first), format!("{first}+|Y_GE{first}|{first} years and over|{first} anni e più|{first:03}+ {first} år eller eldre")),
         ] {
             let texts = if is_capital { texts.to_uppercase() } else { texts };
             for text in texts.split('|') {
                 prop_assert_eq!(age(Value::Text(text)).ok(), Some(Labelled::Part(expected)), "{}", text);
             }
         }
+    }
+}
+
+#[test]
+fn a_second_number_is_never_dropped_as_a_code() {
+    for text in ["1 4 years", "0-4, 5-9", "10 010", "Age 5, 6", "Females: 1-4", "5 under 5"] {
+        assert!(age(Value::Text(text)).is_err(), "{text}");
     }
 }
 
@@ -60,12 +67,15 @@ fn fuzzing_labels() {
         "31.12.2000",
         "1.234,5 bp",
         "Both sexes",
+        "A14: 1-4",
+        "Deaths - Age: 0-4",
     ];
     crate::fuzzing::fuzz(&samples, |bytes| {
         let text = String::from_utf8_lossy(bytes);
         let (value, _) = (Value::Text(&text), Heading::of_name(&text));
         let is_number = |decimal| entry(value, decimal) != Entry::Other;
         age(value).is_ok()
+            | age_at_end(&text).is_some()
             | year(value).is_ok()
             | sex(value).is_ok()
             | is_number(Decimal::Point)

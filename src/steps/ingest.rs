@@ -32,6 +32,8 @@ reading_options! {
         set: BTreeMap<Role, String>,
         /// What codes for the sexes mean, as in `{ 1: male, 2: female }`.
         sexes: BTreeMap<String, Sex>,
+        /// What labels for ages mean, as in `{ infants: 0, B: 1-4, 999: unknown, sum: total }`.
+        ages: BTreeMap<String, String>,
         /// What the values are, where their columns have names such as `Value`, `Males` or `2019`.
         measure: Option<Measure>,
         /// The number of people that rates or probabilities are per, such as 1000.
@@ -68,6 +70,7 @@ impl Ingest {
             ensure!(is_sound, option: name, "`{name}` must be from 1 to 1000000000");
         }
         ensure!(!self.set.contains_key(&Role::Measure), option: "set", "`measure` is an option of its own");
+        self.layout().check_ages().map_err(|error| error.option("ages"))?;
         self.locate()
     }
 
@@ -76,6 +79,7 @@ impl Ingest {
             columns: self.columns.clone(),
             constants: self.set.clone(),
             sexes: self.sexes.clone(),
+            ages: self.ages.clone(),
             measure: self.measure,
             per: self.per,
             counts_in: self.counts_in,

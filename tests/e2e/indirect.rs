@@ -62,6 +62,16 @@ fn smoothing_leaves_the_infant_peak_alone() {
 }
 
 #[test]
+fn a_table_of_e0_may_use_an_offices_names() {
+    let project = estimating("[sevcikova]", "", "");
+    project.write("e0.csv", "Land;Geschlecht;Jahr;Lebenserwartung\nDNK;weiblich;2020;82,5\n");
+    project.run();
+    assert_eq!(project.show("rates").only(&[("age", "0")]).key(&["sex", "year"]), "female 2020");
+    project.write("e0.csv", "Land,Sex,Year,e65\nDNK,f,2020,20\n");
+    project.graunt("run", &[]).fails(1, &["no column gives the e0"]);
+}
+
+#[test]
 fn what_cannot_be_served_is_said_so() {
     let project = estimating(
         "[sevcikova]",

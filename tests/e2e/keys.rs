@@ -84,6 +84,7 @@ const OWN_VALUES: &[(&str, &str)] = &[
     ("columns", "{ age: x }"),
     ("set", "{ sex: male }"),
     ("sexes", "{ 1: male }"),
+    ("ages", "{ infants: 0 }"),
     ("join", "{ path: other.csv }"),
     ("encoding", "latin1"),
     ("windows", "{ train: ..2001, test: 2005..2006 }"),

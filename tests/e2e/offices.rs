@@ -56,6 +56,49 @@ fn sexes_across_under_a_header_of_two_rows() {
 }
 
 #[test]
+fn labels_may_come_with_their_codes() {
+    let text = "MEASURE: Measure,SEX: Sex,AGE: Age,TIME_PERIOD: Time Period,OBS_VALUE\n\
+        4: Deaths,F: Females,A04: 0-4,2020,1\n4: Deaths,F: Females,A5: 5 and over,2020,2\n4: Deaths,F: Females,TOT: All ages,2020,3\n\
+        2: Population,F: Females,A04: 0-4,2020,10\n2: Population,F: Females,A5: 5 and over,2020,20\n";
+    assert_cells(
+        &ingesting("set: { population: R }, population_date: mid_year", text),
+        &["R female 2020 0 5 1 10", "R female 2020 5  2 20"],
+    );
+}
+
+#[test]
+fn ages_across_may_follow_the_measure_and_the_sex() {
+    let text = "Entity,Year,Deaths - Sex: male - Age: 0-4,Deaths - Sex: male - Age: 5+,male_exposure_0_4,male exposure 5 and over\nR,2000,1,2,3,4\n";
+    assert_cells(&ingesting("", text), &["R male 2000 0 5 1 3", "R male 2000 5  2 4"]);
+}
+
+#[test]
+fn any_label_for_an_age_can_be_explained() {
+    let text = "area,sex,year,age,deaths\nR,m,2000,infants,1\nR,m,2000,2,2\nR,m,2000,999,3\n";
+    let project = ingesting("", text);
+    project.graunt("run", &[]).fails(1, &["a.csv, line 2", "`ages: { infants: 1-4 }`"]);
+    project.edit(PIPELINE, "a.csv,", "a.csv, ages: { infants: 0, 2: old, 999: unknown }");
+    project.graunt("check", &[]).fails(2, &["`old` is not an age"]);
+    project.edit(PIPELINE, "2: old", "2: 1+");
+    let told = assert_cells(&project, &["R male 2000 0 1 1", "R male 2000 1  2"]);
+    assert_says(&told, &["1 row of unknown age"]);
+}
+
+#[test]
+fn numbered_dimensions_are_told_by_their_labels() {
+    let text = "Location,Period,Dim1,Dim2,Deaths\nR,2019,Male,<1 year,1\nR,2019,Male,1+ years,2\n";
+    assert_cells(&ingesting("", text), &["R male 2019 0 1 1", "R male 2019 1  2"]);
+}
+
+#[test]
+fn an_actuarys_mx_is_not_taken_for_the_rate() {
+    let text = "Year,x,q(x),l(x),D(x),M(x),N(x)\n2000,60,0.1,0.9,0.3,0.2,4\n";
+    let project = ingesting("set: { population: R, sex: male }", text);
+    project.run();
+    assert_near(project.show("data").numbers("rate")[0], 0.1 / 0.95, 1e-15, "from qx");
+}
+
+#[test]
 fn eurostats_keys_flags_and_open_class() {
     let text = "unit,sex,age,geo\\TIME_PERIOD\t2021 \t2020 \nNR,F,Y_LT1,001\t5 p\t: \nNR,F,Y1,001\t2 \t3 be\nNR,F,Y_OPEN,001\t9 \t8 \nNR,F,TOTAL,001\t16 \t: \nNR,F,UNK,001\t0 \t0 \n";
     let project = ingesting("", text);

@@ -1,12 +1,14 @@
 //! How files write ages.
 
-use super::labels::{Labelled, aside, whole};
+use super::labels::{Labelled, aside, uncoded, whole};
 use super::vocabulary as known;
-use super::words;
+use super::{Heading, words};
 use crate::error::{Error, Result};
 use crate::table::Value;
+use crate::text::{quoted, shortened};
 
 pub const OLDEST: i32 = 150;
+const MOST_WORDS_BEFORE: usize = 12;
 
 /// An age as written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -29,7 +31,49 @@ pub fn age(value: Value) -> Result<Labelled<AgeLabel>> {
         return Ok(Labelled::Part(AgeLabel::Bare(age)));
     }
     let text = value.to_string();
-    written(&text).map(Labelled::Part).or_else(|| aside(&text)).ok_or_else(|| not_an_age(&text))
+    labelled(uncoded(&text))
+        .or_else(|| labelled(after_subject(&text)?))
+        .or_else(|| after_number(&text))
+        .ok_or_else(|| not_an_age(&text))
+}
+
+/// A column's name that ends in an age, as in `Deaths 1-4`: what comes before, and the age.
+pub fn age_at_end(name: &str) -> Option<(&str, AgeLabel)> {
+    name.match_indices([' ', '_']).take(MOST_WORDS_BEFORE).find_map(|(at, _)| {
+        let (before, label) = (&name[..at], written(&name[at + 1..])?);
+        let mut heading = Heading::of_title(before);
+        known::AGE.take(&mut heading.rest);
+        known::SEX.take(&mut heading.rest);
+        let says_something = heading.measure.is_some() || heading.sex.is_some();
+        (says_something && heading.rest.is_empty()).then_some((before, label))
+    })
+}
+
+fn labelled(text: &str) -> Option<Labelled<AgeLabel>> {
+    written(text).map(Labelled::Part).or_else(|| aside(text))
+}
+
+/// The rest of `Age at death, 1 to 4 years`.
+fn after_subject(text: &str) -> Option<&str> {
+    let (subject, label) = text.split_once([',', ':'])?;
+    let mut words = words(subject);
+    let is_age = known::AGE.take(&mut words);
+    known::AT_DEATH.take(&mut words);
+    (is_age && words.is_empty()).then_some(label)
+}
+
+/// `001-004 1-4 years`, where the code and the label start at the same age.
+fn after_number(text: &str) -> Option<Labelled<AgeLabel>> {
+    let (code, label) = text.split_once(' ')?;
+    let first_number = |text| words(text).iter().find_map(|word| word.parse::<u32>().ok());
+    let number = first_number(code)?;
+    match labelled(label)? {
+        Labelled::Part(AgeLabel::Closed(0, _)) if number > 0 => None,
+        Labelled::Part(_) if first_number(label) != Some(number) => None,
+        // `10 000` is a number.
+        _ if !label.contains(char::is_alphabetic) => None,
+        found => Some(found),
+    }
 }
 
 fn written(text: &str) -> Option<AgeLabel> {
@@ -93,7 +137,10 @@ fn not_an_age(text: &str) -> Error {
             "`{text}` is not an age: it may be the number of a date that a spreadsheet made of an age group"
         )
         .hint(CURE),
-        None => error!("`{text}` is not an age"),
+        None => error!("`{text}` is not an age").hint(format!(
+            "say what it means, as in `ages: {{ {}: 1-4 }}`; `total` or `unknown` leaves its rows out",
+            quoted(&shortened(text, 60))
+        )),
     }
 }
 

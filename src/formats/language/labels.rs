@@ -65,6 +65,14 @@ pub fn aside<T>(text: &str) -> Option<Labelled<T>> {
     }
 }
 
+/// The label of `A14: 1-4` or `F: Females`, as SDMX services write them; or else the whole text.
+pub fn uncoded(text: &str) -> &str {
+    let is_code = |code: &str| {
+        code.bytes().all(|byte| byte.is_ascii_uppercase() || byte.is_ascii_digit() || byte == b'_')
+    };
+    text.split_once(": ").filter(|(code, _)| is_code(code)).map_or(text, |(_, label)| label)
+}
+
 pub(super) fn sex_of_letter(letter: &str) -> Option<Sex> {
     let female = known::FEMALE_LETTER.is(letter).then_some(Sex::Female);
     female.or(known::MALE_LETTER.is(letter).then_some(Sex::Male))
@@ -73,7 +81,7 @@ pub(super) fn sex_of_letter(letter: &str) -> Option<Sex> {
 /// The total of the sexes is a series like the others.
 pub fn sex(value: Value) -> Result<Labelled<Sex>> {
     let text = value.to_string();
-    let heading = Heading::of_name(&text);
+    let heading = Heading::of_name(uncoded(&text));
     // A code may go with the word, as in `1 men`.
     let is_plain = heading.measure.is_none()
         && heading.rest.iter().all(|word| word.parse::<u8>().is_ok() || known::SEX.is(word));

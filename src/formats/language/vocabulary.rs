@@ -23,7 +23,7 @@ phrases! {
     AGE: "age, ages, age group, age groups, age grp, age class, age band, groupe d'âge, alter,
         altersjahre, altersgruppe, altersgruppen, edad, grupo de edad, età, classe di età, idade,
         grupo etário, leeftijd, ålder, ikä, wiek, věk, életkor, возраст";
-    WIDTH: "width, age width, age grp span, age span, age interval";
+    WIDTH: "width, age width, age grp span, age span, age interval, age int";
     /// These go with a column's name and leave its meaning alone.
     NAME: "name, label, description, reporting, of, residence, nom, libellé, nombre, nome,
         descrizione, denominazione, naam, namn";
@@ -46,7 +46,8 @@ phrases! {
         maschi e femmine, mannen en vrouwen, båda könen, begge kjønn, obě pohlaví, оба пола";
     TOTAL: "total, totals, all, ensemble, tous, insgesamt, gesamt, zusammen, summe, totale, todos,
         todas, totaal, totalt, samtliga, i alt, yhteensä, ogółem, razem, celkem, összesen, всего";
-    ALL_AGES: "all ages, tous âges, todas las edades, tutte le età, alle leeftijden, alle aldre";
+    ALL_AGES: "all ages, tous âges, todas las edades, tutte le età, alle leeftijden, alle aldre,
+        age-standardized, age-standardised";
     UNKNOWN: "unknown, unk, not stated, ns, not specified, unspecified, not reported, inconnu,
         non déclaré, unbekannt, ohne angabe, desconocido, desconocida, no consta, ignoto, ignota,
         non indicato, non indicata, ignorado, ignorada, desconhecida, onbekend, okänd, uoplyst, ukjent,
@@ -58,6 +59,7 @@ phrases! {
     YEARS_OF_AGE: "year, years, yr, yrs, y, old, aged, age, of, from, an, ans, de, jahr, jahre, jahren,
         jährige, jaehrige, von, alter, año, años, anno, anni, da, di, jaar, år, vuotta, rok, lat, lata,
         let, év, éves, год, года, лет";
+    AT_DEATH: "at death, at time of death, au décès, au moment du décès";
     AND_OVER: "and over, or over, and older, or older, and above, or above, or more, and more, and up,
         plus, ge, et plus, ou plus, und mehr, oder mehr, und älter, oder älter, y más, o más, e più,
         o più, e oltre, ed oltre, e mais, ou mais, of ouder, en ouder, of meer, och äldre, eller äldre,
@@ -89,6 +91,9 @@ phrases! {
         habitants, bevölkerung, bevoelkerung, bevölkerungsstand, einwohner, población, habitantes,
         popolazione, popolazione residente, residenti, população, bevolking, folkmängd, befolkning,
         folketal, väestö, ludność, население";
+    E0: "e0, ex0, life expectancy, life expectancy at birth, espérance de vie,
+        espérance de vie à la naissance, lebenserwartung, esperanza de vida, speranza di vita,
+        speranza di vita alla nascita, levensverwachting, medellivslängd";
     /// A table with one of these is a life table, whose deaths are no counts.
     SURVIVORS: "lx, survivors, number surviving, survivants, überlebende, supervivientes,
         sopravviventi, sobreviventes";
@@ -99,7 +104,7 @@ phrases! {
     /// These say nothing of what is measured.
     FILLER: "value, values, obs, number, count, counts, no, n, of, the, x, yr, year, in, on, at, p,
         provisional, estimate, estimates, valeur, nombre, de, au, wert, anzahl, am, valor, número,
-        valore, al, aantal, antal, jj00";
+        valore, al, aantal, antal, jj00, val, indhold, verdi, värde, waarde, arvo, wartość, hodnota";
 }
 
 // Units and dates.

@@ -104,11 +104,14 @@ fn sign(sheet: &Sheet, column: usize, role: Role) -> Option<Sign> {
         }
         _ => {
             let heading = Heading::of_title(name);
-            let is_named = names.take(&mut rest)
+            // Life tables call the age x.
+            let is_named = (names.take(&mut rest) || (role == Role::Age && name == "x"))
                 && (heading.measure.is_none() || heading.measure == Some(Measure::Deaths))
                 && heading.sex.is_none();
+            // `Age on 31 December` is no exact age, and `2019` holds values; `Dim1` may hold any label.
+            let has_digit = name.contains(|c: char| c.is_ascii_digit());
             let is_other =
-                known::BIRTH.occurs_in(name) || name.contains(|c: char| c.is_ascii_digit());
+                known::BIRTH.occurs_in(name) || (has_digit && (is_named || role == Role::Year));
             if is_other && !sheet.pieces[column].is_empty() {
                 return None;
             }
@@ -152,7 +155,10 @@ fn names_measures(sheet: &Sheet, column: usize) -> bool {
     let distinct: HashSet<&str> = texts.filter(|text| !is_name(text)).collect();
     let is_place = known::POPULATION.is(&sheet.names[column])
         || squashed(&sheet.names[column]) == "population";
-    !is_place && distinct.iter().any(|text| Heading::of_title(text).plain_measure().is_some())
+    !is_place
+        && distinct
+            .iter()
+            .any(|text| Heading::of_title(labels::uncoded(text)).plain_measure().is_some())
 }
 
 /// `population` names a place in some files and counts its people in others.

@@ -7,7 +7,7 @@ use super::titles::Titles;
 use super::values::Across;
 use crate::error::{Error, Result};
 use crate::formats::cursor::Cursor;
-use crate::formats::language::ages::{self, AgeLabel, OLDEST};
+use crate::formats::language::ages::{AgeLabel, OLDEST};
 use crate::formats::language::labels::{self, Labelled, YearLabel};
 use crate::formats::language::{Heading, squashed, vocabulary};
 use crate::formats::numbers::{Entry, entry};
@@ -44,7 +44,7 @@ impl<'a> Labelling<'a> {
         // A heading may stand between the header and the first row.
         let first =
             sheet.sample.first().map(|row| row.row()).filter(|row| row.filled().count() == 1);
-        let first = first.map(Row::text).filter(|text| ages::age(Value::Text(text)).is_err());
+        let first = first.map(Row::text).filter(|text| layout.age(Value::Text(text)).is_err());
         let heading = first.as_deref().map(Heading::of_title).unwrap_or_default();
         let is_place = |text: &String| {
             let heading = Heading::of_title(text);
@@ -115,7 +115,7 @@ impl<'a> Labelling<'a> {
         let is_lone = row.filled().count() == 1;
         let age = self.age.column.map(|column| row.get(column));
         let is_cell = age.map_or(!is_lone, |age| {
-            age != Value::Null && (!is_lone || (ages::age(age).is_ok() && row.len() > 1))
+            age != Value::Null && (!is_lone || (self.layout.age(age).is_ok() && row.len() > 1))
         });
         if is_cell {
             return false;
@@ -196,7 +196,7 @@ impl<'a> Labelling<'a> {
                 }
             };
         }
-        let mut age = part!(self.age, "age", ages::age);
+        let mut age = part!(self.age, "age", |label| self.layout.age(label));
         let year = part!(self.year, "year", labels::year);
         let sex = part!(self.sex, "sex", |label| sex(label, self.layout, &mut self.sex_letters));
         let population = self.population.meaning(self.sheet, "population", |label| {
@@ -236,7 +236,7 @@ fn sex(label: Value, layout: &Layout, letters: &mut [bool; 2]) -> Result<Labelle
 fn with_width(start: i32, width: Value) -> Result<AgeLabel> {
     let is_endless = matches!(width, Value::Text("Inf" | "inf") | Value::Float(f64::INFINITY));
     match labels::whole(width) {
-        Some(-1) => Ok(AgeLabel::Open(start)),
+        Some(-1 | 99 | 999) => Ok(AgeLabel::Open(start)),
         Some(years @ 1..=OLDEST) => Ok(AgeLabel::Closed(start, years)),
         _ if is_endless || entry(width, Decimal::Point) == Entry::Missing => {
             Ok(AgeLabel::Open(start))

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::formats::cursor::Cursor;
 use crate::formats::filter::Filter;
 use crate::formats::language::Heading;
-use crate::formats::language::labels::{Labelled, Territory, YearLabel};
+use crate::formats::language::labels::{Labelled, Territory, YearLabel, uncoded};
 use crate::formats::numbers::{Entry, Numbers, entry};
 use crate::formats::row::Row;
 use crate::formats::{Decimal, Findings, Layout, Measure, Period, PopulationDate, Role, Sheet};
@@ -159,7 +159,7 @@ fn slots(
 
 impl Reader<'_> {
     fn unit_named(&self, label: Value, findings: &mut Findings) -> Result<Option<Unit>> {
-        let heading = Heading::of_title(&label.to_string());
+        let heading = Heading::of_title(uncoded(&label.to_string()));
         let heading = Heading { measure: heading.plain_measure(), ..heading };
         if let Some(measure) = heading.measure {
             findings.fact(measure.name(), format!("the rows of `{label}`"));

@@ -34,17 +34,22 @@ pub(super) struct ValueColumn {
 pub(super) type Groups = IndexMap<Across, Vec<ValueColumn>>;
 
 impl ValueColumn {
-    fn new(sheet: &Sheet, column: usize, has_ages: bool) -> ValueColumn {
+    /// `ages_across` is given where the name may hold an age.
+    fn new(sheet: &Sheet, column: usize, ages_across: Option<&Layout>) -> ValueColumn {
         let (mut age, mut pieces) = (None, sheet.pieces[column].clone());
-        pieces.retain(|piece| match ages::age(Value::Text(piece)) {
-            Ok(Labelled::Part(label)) if !has_ages && age.is_none() => {
+        for piece in &mut pieces {
+            let Some(layout) = ages_across.filter(|_| age.is_none()) else { break };
+            let found = match layout.age(Value::Text(piece)) {
+                Ok(Labelled::Part(label)) => Some(("", label)),
+                _ => ages::age_at_end(piece),
+            };
+            if let Some((before, label)) = found {
                 age = Some(label);
-                false
+                piece.truncate(before.len());
             }
-            _ => true,
-        });
+        }
         let mut heading = Heading::of_name(&pieces.join(" "));
-        if pieces.len() > 1 {
+        if pieces.len() > 1 || age.is_some() {
             // The upper row may say what the lower one counts along.
             for dimension in [&known::AGE, &known::SEX, &known::YEAR] {
                 dimension.take(&mut heading.rest);
@@ -70,7 +75,8 @@ pub(super) fn find(
     };
     let has_ages = labels.contains_key(&Role::Age) || layout.constants.contains_key(&Role::Age);
     let free = (0..sheet.names.len()).filter(is_free);
-    let free: Vec<ValueColumn> = free.map(|at| ValueColumn::new(sheet, at, has_ages)).collect();
+    let free: Vec<ValueColumn> =
+        free.map(|at| ValueColumn::new(sheet, at, (!has_ages).then_some(layout))).collect();
     let mut chosen = named_by_user(sheet, layout, &free)?;
     let is_unclaimed = |value: &&ValueColumn| {
         value.heading.rest.is_empty()
@@ -87,7 +93,7 @@ pub(super) fn find(
     let is_wanted = |value: &ValueColumn| {
         let role = value.heading.measure.map_or(Role::Measure, Measure::role);
         let is_stated = layout.columns.contains_key(&role) || layout.constants.contains_key(&role);
-        !(is_stated || (is_life_table && role == Role::Deaths))
+        !(is_stated || (is_life_table && role == Role::Deaths) || is_commutation(sheet, value))
     };
     chosen.extend(named.into_iter().filter(is_wanted));
     if chosen.is_empty() || layout.measure.is_some() {
@@ -118,7 +124,7 @@ fn named_by_user(sheet: &Sheet, layout: &Layout, free: &[ValueColumn]) -> Result
         let mut found: Vec<ValueColumn> = free.iter().filter(is_like).cloned().collect();
         if sheet.column(wanted).is_some() || found.is_empty() {
             let column = sheet.require(wanted, &format!("the {}", measure.name()))?;
-            let one = ValueColumn::new(sheet, column, true);
+            let one = ValueColumn::new(sheet, column, None);
             // A letter in a name of the user's own is no sex.
             let sex = Heading::of_title(&sheet.names[column]).sex;
             found = vec![ValueColumn { heading: Heading { sex, ..one.heading }, ..one }];
@@ -127,6 +133,14 @@ fn named_by_user(sheet: &Sheet, layout: &Layout, free: &[ValueColumn]) -> Result
         chosen.extend(found);
     }
     Ok(chosen)
+}
+
+/// Beside Dx and Nx, an actuary's Mx is a discounted sum of deaths, and no rate.
+fn is_commutation(sheet: &Sheet, value: &ValueColumn) -> bool {
+    let symbol = |name: &String| name.replace(|c: char| !c.is_alphanumeric(), "");
+    symbol(&sheet.names[value.column]) == "Mx"
+        && ["Dx", "Nx"].iter().all(|other| sheet.names.iter().any(|name| symbol(name) == *other))
+        && sheet.names.iter().any(|name| symbol(name) == "qx")
 }
 
 fn is_numeric(sheet: &Sheet, value: &ValueColumn) -> bool {

@@ -172,11 +172,13 @@ impl Grouped<'_> {
         for (number, (cell, span)) in self.cells.iter().zip(self.spans()).enumerate() {
             let span = span.start..span.end.min(result.rates.len());
             let (rates, weights) = (&mut result.rates[span.clone()], &mut result.exposure[span]);
-            ensure!(
-                rates.iter().all(|rate| *rate >= 0.0),
-                "age {} has negative or missing rates, which cannot be scaled",
-                cell.age
-            );
+            if !rates.iter().all(|rate| *rate >= 0.0) {
+                return Err(error!(
+                    "age {} has negative or missing rates, which cannot be scaled",
+                    cell.age
+                )
+                .hint("start the open group earlier, with `abridge`'s `last`, or use `pclm`"));
+            }
             // A smooth curve through the totals leaves far too many alive at the end of an open group.
             let by_survival =
                 weights_are_stationary || (lacked_exposure && cell.age.width.is_none());

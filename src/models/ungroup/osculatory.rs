@@ -101,7 +101,7 @@ fn ungroup(grouped: &Grouped, multipliers: &Multipliers) -> Result<Ungrouped> {
     let infants = usize::from(groups[0] == AgeGroup::single(0) && groups[1].width == Some(4));
     let closed = groups.len() - usize::from(groups[groups.len() - 1].width.is_none());
     if let Some(odd) = groups[2 * infants..closed].iter().find(|group| group.width != Some(5)) {
-        return Err(error!("the multipliers are for five-year groups, and there is {odd}")
+        return Err(error!("the multipliers are for five-year groups, and age {odd} is not one")
             .hint("`pclm` and `spline` take any widths"));
     }
     ensure!(closed - infants >= 5, "the multipliers need five closed groups");
