@@ -1,6 +1,7 @@
 """Whole runs: the engine beside Snakemake, reading beside pandas, two cores, and halving."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import tempfile
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from measuring import GRAUNT, HERE, Row, Usage, middle, usage
@@ -91,11 +93,14 @@ def reading(shared: Path) -> Iterator[Row]:
             (folder / "a.yaml").write_text(
                 f"steps: {{ a: {{ uses: ingest, with: {{ path: {file} }} }} }}"
             )
-            ours = middle([cold(folder, GRAUNT, "run", "a.yaml") for _ in range(3)])
+            os.sync()
             command = [sys.executable, "-c", BY_PANDAS, file]
-            theirs = sorted(float(subprocess.check_output(command, cwd=folder)) for _ in range(3))
-            peer = f"pandas {version('pandas')}"
-            yield Row(task, ours.seconds, peer, theirs[1], f"{ours.megabytes:.0f} MB")
+            ours, theirs = [], []
+            for _ in range(5):
+                ours.append(cold(folder, GRAUNT, "run", "a.yaml"))
+                theirs.append(float(subprocess.check_output(command, cwd=folder)))
+            usual, peer = middle(ours), f"pandas {version('pandas')}"
+            yield Row(task, usual.seconds, peer, median(theirs), f"{usual.megabytes:.0f} MB")
 
 
 def ensembles(shared: Path) -> Iterator[Row]:

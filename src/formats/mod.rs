@@ -20,6 +20,7 @@ mod sheet;
 mod tests;
 mod tidy;
 mod typed;
+mod unquoted;
 
 pub use containers::{check_size, choose_hmd_files, open, population_from_path, stated_origin};
 pub use expectancies::read_expectancies;

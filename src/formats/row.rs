@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use bytes::Bytes;
 
+use super::unquoted;
 use crate::error::{Attempt, Result};
 use crate::table::{Column, Value};
 
@@ -33,6 +34,7 @@ pub(super) struct Row<'a> {
 #[derive(Clone, Copy)]
 enum Fields<'a> {
     Parsed(&'a csv::StringRecord),
+    Cut(&'a [&'a str]),
     Kept(&'a [Field]),
     Columns(&'a [Column]),
 }
@@ -101,6 +103,7 @@ impl<'a> Row<'a> {
     pub fn len(self) -> usize {
         match self.fields {
             Fields::Parsed(record) => record.len(),
+            Fields::Cut(fields) => fields.len(),
             Fields::Kept(fields) => fields.len(),
             Fields::Columns(columns) => columns.len(),
         }
@@ -111,6 +114,7 @@ impl<'a> Row<'a> {
     pub fn get(self, column: usize) -> Value<'a> {
         match self.fields {
             Fields::Parsed(record) => record.get(column).map_or(Value::Null, trimmed),
+            Fields::Cut(fields) => fields.get(column).map_or(Value::Null, |text| trimmed(text)),
             Fields::Kept(fields) => fields.get(column).map_or(Value::Null, Field::value),
             Fields::Columns(columns) => match columns[column].get(self.mark as usize) {
                 Value::Text(text) => trimmed(text),
@@ -142,6 +146,10 @@ impl Rows {
     pub fn scan(&self, start: Mark, mut visit: impl FnMut(Row) -> Result<bool>) -> Result<()> {
         match self {
             Rows::Text { text, separator } => {
+                let cut = |mark, fields: &[&str]| visit(Row { mark, fields: Fields::Cut(fields) });
+                let Some(start) = unquoted::scan(text, start, *separator, cut)? else {
+                    return Ok(());
+                };
                 let rest = text.get(start as usize..).unwrap_or_default();
                 let mut reader = csv::ReaderBuilder::new()
                     .delimiter(*separator)

@@ -1,4 +1,4 @@
-//! Properties of the parsers of numbers and labels.
+//! Properties of the parsers of rows, numbers and labels.
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -8,6 +8,7 @@ use super::language::Heading;
 use super::language::ages::{AgeLabel, age, age_at_end};
 use super::language::labels::{Labelled, sex, year};
 use super::numbers::{Entry, entry};
+use super::row::Rows;
 use crate::table::Value;
 
 fn grouped(whole: u64, separator: &str) -> String {
@@ -29,6 +30,25 @@ proptest! {
                 prop_assert!(decimal.parse_short(&text).is_none_or(|short| Entry::Number(short) == expected));
             }
         }
+    }
+
+    #[test]
+    fn rows_are_those_of_a_real_parser(
+        plain in "[a1é ,,\r\n]{0,40}",
+        repeats in prop_oneof![Just(1), Just(5000)],
+        end in "[a,\"\n]{0,12}",
+    ) {
+        let text = plain.repeat(repeats) + &end;
+        let mut reader = csv::ReaderBuilder::new();
+        let reader = reader.has_headers(false).flexible(true).from_reader(text.as_bytes());
+        let trimmed = |record: csv::StringRecord| record.iter().map(|field| field.trim().into()).collect();
+        let expected: Vec<Vec<String>> = reader.into_records().map(|record| trimmed(record.unwrap())).collect();
+        let mut found = Vec::<Vec<String>>::new();
+        Rows::Text { text: text.into(), separator: b',' }.scan(0, |row| {
+            found.push(row.values().map(|value| value.to_string()).collect());
+            Ok(true)
+        }).unwrap();
+        prop_assert_eq!(found, expected);
     }
 
     #[test]

@@ -3,7 +3,8 @@
 use std::array::from_fn;
 use std::collections::BTreeMap;
 
-use arrow_array::builder::{Float64Builder, Int64Builder, StringBuilder};
+use arrow_array::ArrowPrimitiveType;
+use arrow_array::builder::{Float64Builder, Int64Builder, PrimitiveBuilder, StringBuilder};
 
 use super::{AgeGroup, SeriesId, Sex};
 use crate::error::{Result, Warnings};
@@ -33,19 +34,31 @@ pub struct TableBuilder {
     measures: [Float64Builder; 3],
 }
 
+/// Arrow's own `append_option` is not inlined, and costs more than the copying.
+fn append<T: ArrowPrimitiveType>(
+    column: &mut PrimitiveBuilder<T>,
+    cells: &[Cell],
+    value: impl Fn(&Cell) -> Option<T::Native>,
+) {
+    for cell in cells {
+        match value(cell) {
+            Some(value) => column.append_value(value),
+            None => column.append_null(),
+        }
+    }
+}
+
 impl TableBuilder {
     pub fn add(&mut self, id: &SeriesId, cells: &[Cell]) {
         self.labels[0].append_value_n(&id.population, cells.len());
         self.labels[1].append_value_n(id.sex.name(), cells.len());
         let ([year, age, width], [deaths, exposure, rate]) = (&mut self.wholes, &mut self.measures);
-        for cell in cells {
-            year.append_value(cell.year.into());
-            age.append_value(cell.age.start.into());
-            width.append_option(cell.age.width.map(i64::from));
-            deaths.append_option(cell.deaths);
-            exposure.append_option(cell.exposure);
-            rate.append_option(cell.rate);
-        }
+        append(year, cells, |cell| Some(cell.year.into()));
+        append(age, cells, |cell| Some(cell.age.start.into()));
+        append(width, cells, |cell| cell.age.width.map(i64::from));
+        append(deaths, cells, |cell| cell.deaths);
+        append(exposure, cells, |cell| cell.exposure);
+        append(rate, cells, |cell| cell.rate);
     }
 
     pub fn finish(self) -> Table {

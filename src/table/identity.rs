@@ -37,27 +37,31 @@ impl Encoder {
         self.bytes(text.as_bytes());
     }
 
-    /// Each type gets a loop of its own.
-    fn column<T>(
+    /// Each type gets a loop of its own. `encode` gives a value's first 8 bytes, and any more.
+    fn column<'a, T>(
         &mut self,
         kind: u8,
         values: impl Iterator<Item = Option<T>>,
-        encode: impl Fn(&mut Self, T),
+        encode: impl Fn(T) -> (u64, &'a [u8]),
     ) {
         self.bytes(&[kind]);
         for value in values {
-            self.bytes(&[u8::from(value.is_some())]);
-            if let Some(value) = value {
-                encode(self, value);
+            let Some((first, more)) = value.map(&encode) else {
+                self.bytes(&[0]);
+                continue;
+            };
+            let mut marked = [1; 9];
+            marked[1..].copy_from_slice(&first.to_le_bytes());
+            self.bytes(&marked);
+            if !more.is_empty() {
+                self.bytes(more);
             }
         }
     }
+}
 
-    #[inline(always)]
-    fn float(&mut self, number: f64) {
-        let bits = if number.is_nan() { 0x7ff8 << 48 } else { (number + 0.0).to_bits() };
-        self.bytes(&bits.to_le_bytes());
-    }
+fn bits(number: f64) -> u64 {
+    if number.is_nan() { 0x7ff8 << 48 } else { (number + 0.0).to_bits() }
 }
 
 impl Table {
@@ -69,13 +73,21 @@ impl Table {
         for (name, column) in &self.columns {
             encoder.text(name);
             match column {
-                Column::Text(texts) => encoder.column(b's', texts.iter(), Encoder::text),
-                Column::Int(wholes) => {
-                    encoder.column(b'i', wholes.iter(), |to, whole| to.bytes(&whole.to_le_bytes()))
+                Column::Text(texts) => {
+                    encoder.column(b's', texts.iter(), |text| (text.len() as u64, text.as_bytes()))
                 }
-                Column::Float(floats) => encoder.column(b'f', floats.iter(), Encoder::float),
+                Column::Int(wholes) => {
+                    encoder.column(b'i', wholes.iter(), |whole| (whole as u64, &[]))
+                }
+                Column::Float(floats) => {
+                    encoder.column(b'f', floats.iter(), |number| (bits(number), &[]))
+                }
                 Column::Bool(flags) => {
-                    encoder.column(b'b', flags.iter(), |to, flag| to.bytes(&[flag.into()]))
+                    encoder.bytes(b"b");
+                    for flag in flags {
+                        encoder.bytes(&[flag.is_some().into()]);
+                        encoder.bytes(flag.map(u8::from).as_slice());
+                    }
                 }
             }
         }

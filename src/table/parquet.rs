@@ -26,6 +26,7 @@ impl Table {
         let metadata = notes.chain([(FORMAT_KEY.into(), FORMAT.into())]);
         let mut properties = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
+            .set_write_batch_size(8192)
             .set_statistics_enabled(EnabledStatistics::None)
             .set_key_value_metadata(Some(
                 metadata.map(|(key, value)| KeyValue::new(key, value)).collect(),
