@@ -19,7 +19,7 @@ use ort::value::{Outlet, TensorElementType, TensorRef, ValueType};
 use crate::error::{Attempt, Result};
 
 /// Samples per call, which bounds the runtime's working memory. A GPU needs many to be kept busy.
-const BATCH: usize = 1024;
+const BATCH: usize = 256;
 const GPU_BATCH: usize = 16_384;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -147,7 +147,11 @@ impl Runtime {
             .with_intra_threads(1)
             .or_fail(ATTEMPT)?;
         let builder = builder.with_inter_threads(1).or_fail(ATTEMPT)?;
-        let Device::Cuda(gpu) = self.device else { return Ok(builder) };
+        let Device::Cuda(gpu) = self.device else {
+            // With an arena, every open member of an ensemble would keep its working memory.
+            let cpu = ort::ep::CPU::default().with_arena_allocator(false).build();
+            return builder.with_execution_providers([cpu]).or_fail(ATTEMPT);
+        };
         // Without `error_on_failure` it would use the CPU without a word.
         let cuda = ort::ep::CUDA::default()
             .with_device_id(gpu.into())
