@@ -9,6 +9,7 @@ use super::language::ages::{AgeLabel, age, age_at_end};
 use super::language::labels::{Labelled, sex, year};
 use super::numbers::{Entry, entry};
 use super::row::Rows;
+use crate::mortality::Sex;
 use crate::table::Value;
 
 fn grouped(whole: u64, separator: &str) -> String {
@@ -72,6 +73,16 @@ proptest! {
 #[test]
 fn a_second_number_is_never_dropped_as_a_code() {
     for text in ["1 4 years", "0-4, 5-9", "10 010", "Age 5, 6", "Females: 1-4", "5 under 5"] {
+        assert!(age(Value::Text(text)).is_err(), "{text}");
+    }
+}
+
+#[test]
+fn a_sex_measure_or_year_is_never_dropped_as_a_code() {
+    for text in ["FEMALES: TOTAL", "F: Total", "F: Females"] {
+        assert_eq!(sex(Value::Text(text)).ok(), Some(Labelled::Part(Sex::Female)), "{text}");
+    }
+    for text in ["MALES: 0-4", "DEATHS: 0-4", "2019: 0-4"] {
         assert!(age(Value::Text(text)).is_err(), "{text}");
     }
 }

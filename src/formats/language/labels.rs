@@ -66,11 +66,16 @@ pub fn aside<T>(text: &str) -> Option<Labelled<T>> {
 }
 
 /// The label of `A14: 1-4` or `F: Females`, as SDMX services write them; or else the whole text.
+/// What says more than the label, as in `FEMALES: TOTAL`, is no code.
 pub fn uncoded(text: &str) -> &str {
-    let is_code = |code: &str| {
+    let is_code = |(code, label): &(&str, &str)| {
+        let (own, told) = (Heading::of_name(code), Heading::of_name(label));
         code.bytes().all(|byte| byte.is_ascii_uppercase() || byte.is_ascii_digit() || byte == b'_')
+            && (own.sex.is_none() || own.sex == told.sex)
+            && (own.measure.is_none() || own.measure == told.measure)
+            && (own.year.is_none() || own.year == told.year)
     };
-    text.split_once(": ").filter(|(code, _)| is_code(code)).map_or(text, |(_, label)| label)
+    text.split_once(": ").filter(is_code).map_or(text, |(_, label)| label)
 }
 
 pub(super) fn sex_of_letter(letter: &str) -> Option<Sex> {
