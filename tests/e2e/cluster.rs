@@ -45,7 +45,8 @@ fn assert_as_locally(make: impl Fn() -> Project, flags: &[&str]) {
     assert!(remote.run().ran.is_empty() && remote.files("cache/jobs/*").is_empty());
 }
 
-/// Six programs that note their start, and then wait for the file `go`.
+/// Six programs that note their start, and then wait for the file `go`. They are Slurm's array 1, and
+/// as many of them are running as `flags` and the four processors allow.
 fn held(flags: &[&str]) -> (Project, Child) {
     let project = Project::of_steps(
         "a: { uses: command, matrix: { n: 1..6 }, with: { run: [sh, held.sh, $n, '{out.t}'], files: held.sh, outputs: [t] } }",
@@ -54,7 +55,7 @@ fn held(flags: &[&str]) -> (Project, Child) {
     project.write("held.sh", script.replace("HERE", project.path("").to_str().unwrap()));
     project.write("starts", "");
     let run = project.start(&[&SLURM, flags].concat());
-    wait_until(|| starts(&project) >= 2 && queue("RUNNING") == starts(&project));
+    wait_until(|| starts(&project) == queue("all").clamp(1, 4));
     (project, run)
 }
 
@@ -91,14 +92,20 @@ on_slurm! {
 
     fn without_retries_a_lost_job_fails_and_a_rerun_mends_it() {
         let (project, run) = held(&["--retries", "0"]);
-        slurm(&["scancel", "--user=root"]);
-        Finished::awaiting(run).fails(1, &["ended as CANCELLED without a result"]);
+        slurm(&["scancel", "1_0"]);
+        Finished::awaiting(run).fails(1, &["job 1_0 ended as CANCELLED without a result", "0.log"]);
+        assert_eq!(project.files("cache/jobs/*/0.log").len(), 1);
         release(&project, project.start(&SLURM));
+    }
+
+    fn a_job_cancelled_while_it_waits_is_named_and_has_no_log() {
+        let (_project, run) = held(&["--retries", "0"]);
+        slurm(&["scancel", "1_4"]);
+        Finished::awaiting(run).fails(1, &["job 1_4 left the queue without a result", "it has no log"]);
     }
 
     fn a_node_can_be_lost() {
         let (project, run) = held(&[]);
-        wait_until(|| starts(&project) == 4);
         let folder = Path::new(&std::env::var("SLURM_CONF").unwrap()).with_file_name("n2.pid");
         send("-KILL", std::fs::read_to_string(folder).unwrap().trim().parse().unwrap());
         wait_until(|| queue("NODE_FAIL") > 0);

@@ -7,6 +7,7 @@
 mod batch;
 mod commands;
 mod packing;
+mod watch;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fs;
@@ -15,8 +16,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 pub use batch::{Batch, Request};
-use commands::Listed;
 use packing::Experience;
+use watch::Watch;
 
 use super::job::Worked;
 use super::resources::Resources;
@@ -65,13 +66,10 @@ struct Ticket {
 }
 
 /// One element of an array.
-#[derive(Default)]
 struct Flight {
     /// Those without an answer, in order.
     tickets: Vec<Ticket>,
-    listed: Option<Listed>,
-    /// When it was first seen to be over.
-    ended: Option<Instant>,
+    watch: Watch,
     has_delivered: bool,
 }
 
@@ -102,6 +100,12 @@ impl Ticket {
 
     fn fail(self, error: &Error) -> (Digest, Result<Worked>) {
         (self.order.request.key, Err(error.clone()))
+    }
+}
+
+impl Flight {
+    fn new(id: String, tickets: Vec<Ticket>) -> Flight {
+        Flight { tickets, watch: Watch::new(id), has_delivered: false }
     }
 }
 
@@ -183,14 +187,14 @@ impl Slurm {
             folders.iter().filter_map(|folder| folder.file_name()?.to_str()).collect();
         arrays.retain(|array| !array.contains(&self.settings.run));
         let (mut holders, mut batches) = (HashMap::new(), HashMap::new());
-        for ((array, index), _) in
+        for ((array, index), listed) in
             commands::list(&arrays)?.into_iter().filter(|(_, job)| job.is_alive())
         {
             let batch = batches
                 .entry(array.clone())
                 .or_insert_with(|| Batch::read(&self.folder(&array)).ok());
             for request in batch.iter().filter_map(|batch| batch.packs.get(index)).flatten() {
-                holders.insert(request.key, (array.clone(), index));
+                holders.insert(request.key, ((array.clone(), index), listed.id.clone()));
             }
         }
         let before = self.flights.len();
@@ -199,9 +203,13 @@ impl Slurm {
             ticket.losses == 0 && holders.contains_key(&ticket.order.request.key)
         };
         for ticket in self.waiting.extract_if(.., is_held) {
-            let job = holders[&ticket.order.request.key].clone();
+            let (job, id) = holders[&ticket.order.request.key].clone();
             self.owned.extend(self.store.lease(&job.0).map(|lease| (job.0.clone(), lease)));
-            self.flights.entry(job).or_default().tickets.push(ticket);
+            self.flights
+                .entry(job)
+                .or_insert_with(|| Flight::new(id, Vec::new()))
+                .tickets
+                .push(ticket);
         }
         if self.flights.len() > before {
             observer.note(&format!(
@@ -240,7 +248,7 @@ impl Slurm {
                     for (index, tickets) in packs.into_iter().enumerate() {
                         self.flights.insert(
                             (array.clone(), index),
-                            Flight { tickets, ..Flight::default() },
+                            Flight::new(format!("{id}_{index}"), tickets),
                         );
                     }
                 }
@@ -287,27 +295,16 @@ impl Slurm {
         }
         for (job, mut flight) in std::mem::take(&mut self.flights) {
             match &mut listed {
-                Ok(listed) => {
-                    let now = listed.remove(&job);
-                    flight.ended = flight
-                        .ended
-                        .or(Some(Instant::now()))
-                        .filter(|_| !now.as_ref().is_some_and(Listed::is_alive));
-                    flight.listed = now.or(flight.listed);
-                }
+                Ok(listed) => flight.watch.observe(listed.remove(&job)),
                 Err(error) if self.last_answer.elapsed() > SILENCE => {
                     endings.extend(flight.tickets.drain(..).map(|ticket| ticket.fail(error)))
                 }
                 Err(_) => {}
             }
             self.collect(&job, &mut flight, endings);
-            // Only a job that ended well is expected to have more on its way.
-            let ended_well =
-                flight.listed.as_ref().is_none_or(|job| job.state.starts_with("COMPLET"));
-            let wait = if ended_well { self.settings.latency } else { Duration::ZERO };
             if flight.tickets.is_empty() {
                 continue;
-            } else if flight.ended.is_some_and(|ended| ended.elapsed() >= wait) {
+            } else if flight.watch.is_given_up(self.settings.latency) {
                 self.lost(&job, flight, endings, observer);
             } else {
                 self.flights.insert(job, flight);
@@ -330,7 +327,7 @@ impl Slurm {
         flight.has_delivered = !receipts.is_empty();
         flight.tickets.retain(|Ticket { order, .. }| {
             let (key, receipt) = (order.request.key, receipts.remove(&order.request.key));
-            if receipt.is_none() && flight.ended.is_none() {
+            if receipt.is_none() && !flight.watch.has_ended() {
                 return true;
             }
             let is_cached = receipt.as_ref().is_some_and(|receipt| receipt.cached);
@@ -358,32 +355,30 @@ impl Slurm {
         endings: &mut Endings,
         observer: &mut dyn Observer,
     ) {
-        // Slurm forgets at once an element that is cancelled while it waits.
-        let Listed { id, state } = flight
-            .listed
-            .filter(|job| !job.is_alive())
-            .unwrap_or(Listed { id: format!("{index} of {array}"), state: "GONE".into() });
-        let hint = match &*state {
-            "TIMEOUT" if !flight.has_delivered => Some("raise the step's `resources: { time: … }`"),
-            "OUT_OF_MEMORY" => Some("raise the step's `resources: { memory: … }`"),
+        let fate = flight.watch.fate();
+        let hint = match flight.watch.last_state() {
+            Some("TIMEOUT") if !flight.has_delivered => {
+                Some("raise the step's `resources: { time: … }`")
+            }
+            Some("OUT_OF_MEMORY") => Some("raise the step's `resources: { memory: … }`"),
             _ => None,
         };
         flight.tickets[0].losses += 1;
         if hint.is_some() || flight.tickets[0].losses > self.settings.retries {
             let log = self.folder(array).join(format!("{index}.log"));
             let attempts = count(flight.tickets[0].losses, "attempt");
-            let error = error!(
-                "Slurm's job {id} ended as {state} without a result, after {attempts}; its log is {}",
-                log.display()
-            );
+            let evidence = if log.exists() {
+                format!("its log is {}", log.display())
+            } else {
+                "it has no log, so it may never have started".into()
+            };
+            let error = error!("Slurm's {fate} without a result, after {attempts}; {evidence}");
             endings.push(flight.tickets.remove(0).fail(&hint.into_iter().fold(error, Error::hint)));
             self.kept.insert(array.clone());
         }
         if !flight.tickets.is_empty() {
             let tasks = count(flight.tickets.len(), "task");
-            observer.note(&format!(
-                "warning: slurm: job {id} ended as {state}; trying its {tasks} again"
-            ));
+            observer.note(&format!("warning: slurm: {fate}; trying its {tasks} again"));
         }
         self.waiting.append(&mut flight.tickets);
     }
