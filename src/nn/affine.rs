@@ -62,6 +62,7 @@ impl Affine {
             depth_step: self.stride(),
             right: input,
             width: chunk.width,
+            columns: chunk.width,
             start,
         }
         .write(chunk.level, out);
@@ -84,6 +85,7 @@ impl Affine {
             depth_step: 1,
             right: [d_output, &[]],
             width: chunk.width,
+            columns: chunk.width,
             start,
         }
         .write(chunk.level, d_input);
@@ -108,6 +110,7 @@ impl Affine {
             depth_step: 0,
             right,
             width: stride,
+            columns: self.outputs,
             start: Start::Existing,
         };
         let (mut rows, bias) = gradient[..self.len()].split_at_mut(self.inputs * stride);

@@ -5,7 +5,7 @@ use fearless_simd::Level;
 use super::kernels::transpose;
 use super::layers::{Backward, Chunk};
 use super::{Network, Samples};
-use crate::numerics::simd::{Aligned, LANES};
+use crate::numerics::simd::{Aligned, LANES, lanes};
 
 pub(super) struct Runner<'a> {
     network: &'a Network,
@@ -97,7 +97,7 @@ impl<'a> Runner<'a> {
     pub fn predict(&mut self, weights: &[f32], sample: u32) -> Vec<f32> {
         self.run_chunk(weights, &[sample], 0, 0.0, None);
         let last = self.stages.last().unwrap();
-        last.output.iter().step_by(LANES).take(last.rows).copied().collect()
+        last.output.iter().step_by(lanes(self.level)).take(last.rows).copied().collect()
     }
 
     /// Returns the sum of the losses. `share` is each one's weight in the gradient.
@@ -109,7 +109,8 @@ impl<'a> Runner<'a> {
         share: f32,
         learning: Option<&mut Learning>,
     ) -> f64 {
-        let (width, stride) = (indices.len().next_multiple_of(LANES), self.samples.stride);
+        let (width, stride) =
+            (indices.len().next_multiple_of(lanes(self.level)), self.samples.stride);
         let gathered = &mut self.gathered[..indices.len() * stride];
         for (row, &index) in gathered.chunks_exact_mut(stride).zip(indices) {
             row.copy_from_slice(self.samples.row(index));

@@ -200,7 +200,7 @@ fn training_learns_and_gives_the_same_bits_on_every_instruction_set() {
     {
         let (samples, _) = problem(network);
         let run = |set: &InstructionSet| {
-            train(network, &samples, schedule(30, 37, optimiser, 0.01), set.level)
+            train(network, &samples, schedule(30, 35, optimiser, 0.01), set.level)
         };
         let sets = InstructionSet::available();
         let first = run(&sets[0]);

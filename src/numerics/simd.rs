@@ -14,7 +14,7 @@ use crate::error::Result;
 
 const VARIABLE: &str = "GRAUNT_ISA";
 
-/// Floats of 32 bits in the widest vector. Rows are padded to a multiple of it everywhere.
+/// Floats of 32 bits in the widest vector. What is stored is padded to a multiple of it everywhere.
 pub const LANES: usize = 16;
 
 #[derive(Clone, Copy, Debug)]
@@ -64,6 +64,11 @@ pub fn level() -> Level {
     InstructionSet::chosen().expect("the instruction set is checked at start-up").level
 }
 
+/// Floats of 32 bits in the level's own vector.
+pub fn lanes(level: Level) -> usize {
+    fearless_simd::dispatch!(level, simd => Singles::lanes(simd))
+}
+
 /// Zeroed numbers that begin on a cache line, so that no vector straddles two.
 pub struct Aligned<T> {
     storage: Vec<T>,
@@ -96,7 +101,7 @@ impl<T> DerefMut for Aligned<T> {
 
 /// Runs `body` on each vector of some equally long slices, in one pass. Inside it the names stand for
 /// vectors, and those after `mut` are written back. The first `mut` slice sets the length, which
-/// must be a whole number of the widest vectors.
+/// must be a whole number of vectors.
 macro_rules! lanewise {
     ($level:expr, $simd:ident: $vector:ident, ($($input:ident),*), mut ($first:ident $(, $output:ident)*), $body:block) => {
         fearless_simd::dispatch!($level, simd => {

@@ -18,21 +18,37 @@ fn polynomial<S: Simd, const N: usize>(
     sum
 }
 
-/// x P(x²) / Q(x²), a minimax fit up to where tanh rounds to 1.
+/// `height · tanh(rate · x)` as x P(x²) / Q(x²), a minimax fit up to where tanh rounds to 1. Both
+/// numbers are powers of two, so that folding them into the coefficients is exact.
+#[inline(always)]
+fn scaled_tanh<S: Simd>(simd: S, x: Vector<S>, rate: f32, height: f32) -> Vector<S> {
+    const ABOVE: [f32; 5] = [1.525_944e-8, 2.190_325_9e-5, 3.571_686_8e-3, 0.134_444_44, 1.0];
+    const BELOW: [f32; 5] = [8.530_454_4e-7, 3.411_728e-4, 2.616_437_8e-2, 0.467_777_67, 1.0];
+    let scaled = |[a, b, c, d, e]: [f32; 5], by: f32| {
+        let r = rate * rate;
+        [a * by * r * r * r * r, b * by * r * r * r, c * by * r * r, d * by * r, e * by]
+    };
+    let x = within(simd, x, 7.9 / rate);
+    let square = x * x;
+    x * polynomial(simd, square, scaled(ABOVE, rate * height))
+        / polynomial(simd, square, scaled(BELOW, 1.0))
+}
+
+/// Clamps to ±`limit` by comparing bits as integers, which leaves the multipliers free.
+#[inline(always)]
+fn within<S: Simd>(_: S, x: Vector<S>, limit: f32) -> Vector<S> {
+    let signed: S::i32s = x.to_bits().min((-limit).to_bits()).bitcast();
+    Vector::<S>::from_bits(signed.min(limit.to_bits().cast_signed()).bitcast())
+}
+
 #[inline(always)]
 pub fn tanh<S: Simd>(simd: S, x: Vector<S>) -> Vector<S> {
-    let x = x.max(-7.9).min(7.9);
-    let square = x * x;
-    let above =
-        polynomial(simd, square, [1.525_944e-8, 2.190_325_9e-5, 3.571_686_8e-3, 0.134_444_44, 1.0]);
-    let below =
-        polynomial(simd, square, [8.530_454_4e-7, 3.411_728e-4, 2.616_437_8e-2, 0.467_777_67, 1.0]);
-    x * above / below
+    scaled_tanh(simd, x, 1.0, 1.0)
 }
 
 #[inline(always)]
 pub fn sigmoid<S: Simd>(simd: S, x: Vector<S>) -> Vector<S> {
-    tanh(simd, x * 0.5).mul_add_precise(0.5, 0.5)
+    scaled_tanh(simd, x, 0.5, 0.5) + 0.5
 }
 
 /// The derivative of tanh where its value is `y`.
@@ -45,6 +61,12 @@ pub fn tanh_slope<S: Simd>(_: S, y: Vector<S>) -> Vector<S> {
 #[inline(always)]
 pub fn sigmoid_slope<S: Simd>(_: S, y: Vector<S>) -> Vector<S> {
     (-y).mul_add_precise(y, y)
+}
+
+/// A factor, because choosing between a value and zero in place compiles to a slow masked store.
+#[inline(always)]
+pub fn relu_slope<S: Simd>(simd: S, y: Vector<S>) -> Vector<S> {
+    y.simd_gt(0.0).select(Vector::<S>::splat(simd, 1.0), Vector::<S>::splat(simd, 0.0))
 }
 
 /// 2ⁿ eʳ with |r| ≤ ln 2 / 2, saturating short of overflow.

@@ -2,10 +2,12 @@
 //!
 //! `out[r][..] = start + Σₖ left(r, k) · right[k][..]`: a scalar times a row, added in order of k.
 
+use std::hint::black_box;
+use std::ops::Range;
+use std::slice::{from_raw_parts, from_raw_parts_mut};
+
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, Simd, dispatch};
-
-use crate::numerics::simd::LANES;
 
 #[derive(Clone, Copy)]
 pub enum Start<'a> {
@@ -26,6 +28,8 @@ pub struct Product<'a> {
     pub right: [&'a [f32]; 2],
     /// The length of the rows of `right` and `out`.
     pub width: usize,
+    /// How much of each row is wanted. The rest of its last vector is written too.
+    pub columns: usize,
     pub start: Start<'a>,
 }
 
@@ -45,7 +49,7 @@ impl Product<'_> {
         if rows == 0 {
             return;
         }
-        assert!(self.width.is_multiple_of(LANES) && depths[0] > 0);
+        assert!(depths[0] > 0);
         assert!(
             (rows - 1) * self.row_step + (depths[0] + depths[1] - 1) * self.depth_step
                 < self.left.len()
@@ -61,29 +65,39 @@ impl Checked<'_> {
     #[inline(always)]
     fn tile<S: Simd>(&mut self, simd: S) {
         let lanes = S::f32s::LEN;
-        let mut column = 0;
-        while column < self.product.width {
-            let left = (self.product.width - column) / lanes;
-            // AVX-512 has 32 registers; the others are given credit for 16.
-            column += lanes
-                * match (lanes, left) {
-                    (_, 1) => self.columns::<S, 1, 8>(simd, column),
-                    (16, 2) => self.columns::<S, 2, 8>(simd, column),
-                    (16, 3 | 6 | 9) => self.columns::<S, 3, 8>(simd, column),
-                    (16, 5 | 10) => self.columns::<S, 5, 5>(simd, column),
-                    (16, _) => self.columns::<S, 4, 6>(simd, column),
-                    _ => self.columns::<S, 2, 6>(simd, column),
-                };
+        let (mut first, end) = (0, self.product.columns.div_ceil(lanes));
+        // Wide and low blocks start and end sooner; tall ones keep a deep `right` in the cache.
+        let is_shallow = self.depths[0] + self.depths[1] <= 40;
+        while first < end {
+            let left = end - first;
+            // AVX-512 has 32 registers. The others are given credit for 15, since the compiler spills
+            // a block that needs all 16.
+            first = match (lanes, left) {
+                (_, 1) => self.panels::<S, 1, 8>(simd, first, 1),
+                (16, 2) => self.panels::<S, 2, 8>(simd, first, 1),
+                (16, 3 | 6 | 9) => self.panels::<S, 3, 8>(simd, first, left / 3),
+                (16, 5 | 10) => self.panels::<S, 5, 5>(simd, first, left / 5),
+                (16, _) => self.panels::<S, 4, 6>(simd, first, 1),
+                (_, 3) => self.panels::<S, 3, 3>(simd, first, 1),
+                (_, 5..) if left % 2 == 1 => self.panels::<S, 5, 2>(simd, first, 1),
+                (_, 4..) if is_shallow && (left % 4 == 0 || self.rows == 1) => {
+                    self.panels::<S, 4, 2>(simd, first, left / 4)
+                }
+                _ => self.panels::<S, 2, 6>(simd, first, left / 2),
+            };
         }
     }
 
-    /// Does `VECTORS` vectors of every row, in blocks of near-equal height. Returns `VECTORS`.
+    /// Does `count` times `VECTORS` vectors of every row, in blocks of near-equal height. Returns the
+    /// first vector not done.
     #[inline(always)]
-    fn columns<S: Simd, const VECTORS: usize, const TALLEST: usize>(
+    fn panels<S: Simd, const VECTORS: usize, const TALLEST: usize>(
         &mut self,
         simd: S,
-        column: usize,
+        first: usize,
+        count: usize,
     ) -> usize {
+        let (lanes, end) = (S::f32s::LEN, first + count * VECTORS);
         let blocks = self.rows.div_ceil(TALLEST);
         let short = (self.rows as u32 / blocks as u32) as usize;
         let split = (self.rows - short * blocks) * (short + 1);
@@ -91,93 +105,113 @@ impl Checked<'_> {
             macro_rules! by_height {
                 ($($height:literal)*) => {
                     match height {
-                        $($height if $height <= TALLEST && !rows.is_empty() => self.strip::<S, VECTORS, $height>(simd, rows, column),)*
+                        $($height if $height <= TALLEST && !rows.is_empty() => self.strip::<S, VECTORS, $height>(simd, rows, first * lanes..end * lanes),)*
                         _ => {}
                     }
                 };
             }
             by_height!(1 2 3 4 5 6 7 8);
         }
-        VECTORS
+        end
     }
 
     #[inline(never)]
+    #[allow(unsafe_code)]
     fn strip<S: Simd, const VECTORS: usize, const HEIGHT: usize>(
         &mut self,
         simd: S,
-        rows: std::ops::Range<usize>,
-        column: usize,
+        rows: Range<usize>,
+        columns: Range<usize>,
     ) {
         simd.vectorize(
             #[inline(always)]
-            || {
-                let mut row = rows.start;
-                while row + HEIGHT <= rows.end {
-                    self.block::<S, VECTORS, HEIGHT>(simd, row, column);
-                    row += HEIGHT;
+            move || {
+                let (product, depths, out) = (self.product, self.depths, &mut *self.out);
+                assert!(rows.end <= self.rows && columns.end <= product.width);
+                // Seeing their pattern, the compiler would add them up again at every depth.
+                let mut offsets = [0; HEIGHT];
+                for (r, offset) in offsets.iter_mut().enumerate().skip(1) {
+                    *offset = black_box(r * product.row_step);
+                }
+                let mut column = columns.start;
+                while column + VECTORS * S::f32s::LEN <= columns.end {
+                    let mut row = rows.start;
+                    while row + HEIGHT <= rows.end {
+                        // SAFETY: `write` checked that `self.rows` and `depths` fit every slice, and the
+                        // assertion above that the block lies within them.
+                        unsafe {
+                            block::<S, VECTORS, HEIGHT>(
+                                simd, &product, depths, offsets, row, column, out,
+                            )
+                        };
+                        row += HEIGHT;
+                    }
+                    column += VECTORS * S::f32s::LEN;
                 }
             },
         );
     }
+}
 
-    #[inline(always)]
-    #[allow(unsafe_code, clippy::needless_range_loop)]
-    fn block<S: Simd, const VECTORS: usize, const HEIGHT: usize>(
-        &mut self,
-        simd: S,
-        row: usize,
-        column: usize,
-    ) {
-        let Product { left, row_step, depth_step, right, width, start } = self.product;
-        let lanes = S::f32s::LEN;
-        assert!(row + HEIGHT <= self.rows && column + VECTORS * lanes <= width);
-        let place = |r: usize, v: usize| {
-            let at = r * width + column + v * lanes;
-            at..at + lanes
+/// Writes `HEIGHT` rows of `VECTORS` vectors, from `row` and `column` on. `offsets` lead from the first
+/// of those rows of `left` to each.
+///
+/// # Safety
+/// The block must lie within `out`, and its rows and `depths` within the product's slices. Checks in
+/// here cost a third of the speed.
+#[inline(always)]
+#[allow(unsafe_code, clippy::needless_range_loop)]
+unsafe fn block<S: Simd, const VECTORS: usize, const HEIGHT: usize>(
+    simd: S,
+    product: &Product,
+    depths: [usize; 2],
+    offsets: [usize; HEIGHT],
+    row: usize,
+    column: usize,
+    out: &mut [f32],
+) {
+    let Product { left, row_step, depth_step, right, width, start, .. } = *product;
+    let (lanes, zero) = (S::f32s::LEN, S::f32s::splat(simd, 0.0));
+    unsafe {
+        let load = |row: *const f32, v: usize| {
+            S::f32s::from_slice(simd, from_raw_parts(row.add(v * lanes), lanes))
         };
-        let mut sums = [[S::f32s::splat(simd, 0.0); VECTORS]; HEIGHT];
-        // SAFETY: `write` checked that `rows` and `depths` fit every slice, and the assertion above
-        // that this block lies within `rows` and `width`. Checks in here cost a third of the speed.
-        unsafe {
-            match start {
-                Start::Zero => {}
-                Start::Existing => {
-                    for r in 0..HEIGHT {
-                        for v in 0..VECTORS {
-                            sums[r][v] = S::f32s::from_slice(
-                                simd,
-                                self.out.get_unchecked(place(row + r, v)),
-                            );
-                        }
-                    }
-                }
-                Start::Bias(bias) => {
-                    for r in 0..HEIGHT {
-                        sums[r] = [S::f32s::splat(simd, *bias.get_unchecked(row + r)); VECTORS];
-                    }
-                }
-            }
-            let mut at = row * row_step;
-            for run in 0..2 {
-                for k in 0..self.depths[run] {
-                    let mut vectors = sums[0];
+        let out = out.as_mut_ptr().add(row * width + column);
+        let mut sums = [[zero; VECTORS]; HEIGHT];
+        match start {
+            Start::Zero => {}
+            Start::Existing => {
+                for r in 0..HEIGHT {
                     for v in 0..VECTORS {
-                        vectors[v] =
-                            S::f32s::from_slice(simd, right[run].get_unchecked(place(k, v)));
+                        sums[r][v] = load(out.add(r * width), v);
                     }
-                    for r in 0..HEIGHT {
-                        let scalar = S::f32s::splat(simd, *left.get_unchecked(at + r * row_step));
-                        for v in 0..VECTORS {
-                            sums[r][v] = vectors[v].mul_add_precise(scalar, sums[r][v]);
-                        }
-                    }
-                    at += depth_step;
                 }
             }
-            for r in 0..HEIGHT {
-                for v in 0..VECTORS {
-                    sums[r][v].store_slice(self.out.get_unchecked_mut(place(row + r, v)));
+            Start::Bias(bias) => {
+                for r in 0..HEIGHT {
+                    sums[r] = [S::f32s::splat(simd, *bias.get_unchecked(row + r)); VECTORS];
                 }
+            }
+        }
+        let mut left = left.as_ptr().add(row * row_step);
+        for run in 0..2 {
+            let mut right = right[run].as_ptr().wrapping_add(column);
+            for _ in 0..depths[run] {
+                for i in 0..VECTORS * HEIGHT {
+                    // The shorter side stays in registers while the longer goes by.
+                    let (r, v) = if VECTORS > HEIGHT {
+                        (i % HEIGHT, i / HEIGHT)
+                    } else {
+                        (i / VECTORS, i % VECTORS)
+                    };
+                    sums[r][v] = load(right, v).mul_add_precise(*left.add(offsets[r]), sums[r][v]);
+                }
+                (left, right) = (left.wrapping_add(depth_step), right.wrapping_add(width));
+            }
+        }
+        for r in 0..HEIGHT {
+            for v in 0..VECTORS {
+                sums[r][v].store_slice(from_raw_parts_mut(out.add(r * width + v * lanes), lanes));
             }
         }
     }
@@ -186,12 +220,15 @@ impl Checked<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::numerics::simd::InstructionSet;
+    use crate::numerics::simd::{InstructionSet, lanes};
 
-    fn plain(product: Product, out: &mut [f32]) {
+    fn plain(product: Product, lanes: usize, out: &mut [f32]) {
         let right = product.right.concat();
         for (position, out) in out.iter_mut().enumerate() {
             let (r, column) = (position / product.width, position % product.width);
+            if column >= product.columns.next_multiple_of(lanes) {
+                continue;
+            }
             let start = match product.start {
                 Start::Zero => 0.0,
                 Start::Existing => *out,
@@ -206,22 +243,24 @@ mod tests {
 
     #[test]
     fn every_block_shape_gives_the_bits_of_the_plain_product() {
-        let numbers: Vec<f32> = (0..4000).map(|i| libm::sinf(i as f32)).collect();
+        let numbers: Vec<f32> = (0..12_000).map(|i| libm::sinf(i as f32)).collect();
+        let shapes = (1..=18).flat_map(|rows| (1..=12).map(move |vectors| (rows, vectors)));
         for set in InstructionSet::available() {
-            for (rows, vectors) in
-                (1..=18).flat_map(|rows| (1..=11).map(move |vectors| (rows, vectors)))
+            for ((rows, vectors), depth) in
+                shapes.clone().flat_map(|shape| [(shape, 3), (shape, 45)])
             {
-                let width = vectors * LANES;
+                let lanes = lanes(set.level);
+                let (width, columns) = ((vectors + rows % 2) * lanes, vectors * lanes - rows % 3);
                 let start = [Start::Zero, Start::Existing, Start::Bias(&numbers[7..])]
                     [(rows + vectors) % 3];
                 let (row_step, depth_step) = if rows % 2 == 0 { (1, 19) } else { (5, 1) };
-                let right = [&numbers[..3 * width], &numbers[900..][..2 * width]];
-                let product =
-                    Product { left: &numbers[50..], row_step, depth_step, right, width, start };
+                let (left, right) =
+                    (&numbers[50..], [&numbers[..depth * width], &numbers[900..][..2 * width]]);
+                let product = Product { left, row_step, depth_step, right, width, columns, start };
                 let (mut tuned, mut expected) =
                     (numbers[..rows * width].to_vec(), numbers[..rows * width].to_vec());
                 product.write(set.level, &mut tuned);
-                plain(product, &mut expected);
+                plain(product, lanes, &mut expected);
                 assert_eq!(tuned, expected, "{} with {rows} rows of {width}", set.name);
             }
         }

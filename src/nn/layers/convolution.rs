@@ -3,25 +3,19 @@
 //!
 //! The patches under one pooling window are laid side by side, and go through one matrix product.
 
+use fearless_simd::prelude::*;
+use fearless_simd::{Simd, dispatch};
+
 use super::{Backward, Chunk, Layer};
 use crate::nn::affine::Affine;
 use crate::nn::kernels::Start;
 use crate::nn::onnx::{Attribute, Graph};
 use crate::numerics::random::Rng;
-use crate::numerics::simd::LANES;
 
 pub struct ConvolutionPool {
     pub filters: usize,
     pub kernel: [usize; 2],
     pub pool: [usize; 2],
-}
-
-type Vectors = [[f32; LANES]];
-
-/// Short copies are quicker by whole vectors than through the system's routine.
-#[inline(always)]
-fn vectors(rows: &[f32]) -> &Vectors {
-    rows.as_chunks().0
 }
 
 impl ConvolutionPool {
@@ -85,40 +79,38 @@ impl ConvolutionPool {
     }
 }
 
-fn gather(chunk: &Chunk, input: &[f32], offsets: &[usize], patches: &mut [f32]) {
-    let (count, input) = (chunk.width / LANES, vectors(input));
-    fearless_simd::dispatch!(chunk.level, simd => {
-        use fearless_simd::prelude::*;
-        for (row, offset) in patches.as_chunks_mut::<LANES>().0.chunks_exact_mut(count).zip(offsets) {
-            for (to, from) in row.iter_mut().zip(&input[offset * count..]) {
-                // The addition keeps the compiler from turning this into a call.
-                (fearless_simd::f32x16::load_array(simd, *from) + 0.0).store_array(to);
-            }
+#[inline(always)]
+fn gather<S: Simd>(simd: S, width: usize, input: &[f32], offsets: &[usize], patches: &mut [f32]) {
+    let lanes = S::f32s::LEN;
+    for (row, offset) in patches.chunks_exact_mut(width).zip(offsets) {
+        let from = &input[offset * width..][..width];
+        for (to, from) in row.chunks_exact_mut(lanes).zip(from.chunks_exact(lanes)) {
+            // The addition keeps the compiler from calling the system's copy, which is slow for short rows.
+            (S::f32s::from_slice(simd, from) + 0.0).store_slice(to);
         }
-    });
+    }
 }
 
-fn scatter(chunk: &Chunk, d_patches: &[f32], offsets: &[usize], d_input: &mut [f32]) {
-    let (count, d_input) = (chunk.width / LANES, d_input.as_chunks_mut::<LANES>().0);
-    fearless_simd::dispatch!(chunk.level, _simd => {
-        for (row, offset) in vectors(d_patches).chunks_exact(count).zip(offsets) {
-            for (from, to) in row.iter().zip(&mut d_input[offset * count..]) {
-                *to = std::array::from_fn(|lane| to[lane] + from[lane]);
-            }
+#[inline(always)]
+fn scatter<S: Simd>(
+    simd: S,
+    width: usize,
+    d_patches: &[f32],
+    offsets: &[usize],
+    d_input: &mut [f32],
+) {
+    let lanes = S::f32s::LEN;
+    for (row, offset) in d_patches.chunks_exact(width).zip(offsets) {
+        let to = &mut d_input[offset * width..][..width];
+        for (to, from) in to.chunks_exact_mut(lanes).zip(row.chunks_exact(lanes)) {
+            (S::f32s::from_slice(simd, to) + S::f32s::from_slice(simd, from)).store_slice(to);
         }
-    });
+    }
 }
 
 /// The largest positive sum of each filter, and its place counted from 1; zero for both if none is positive.
 #[inline(always)]
-fn pool<S: fearless_simd::Simd>(
-    simd: S,
-    width: usize,
-    sums: &[f32],
-    pooled: &mut [f32],
-    winners: &mut [f32],
-) {
-    use fearless_simd::prelude::*;
+fn pool<S: Simd>(simd: S, width: usize, sums: &[f32], pooled: &mut [f32], winners: &mut [f32]) {
     let (lanes, per_filter) = (S::f32s::LEN, sums.len() / (pooled.len() / width));
     for ((sums, pooled), winners) in sums
         .chunks_exact(per_filter)
@@ -139,14 +131,7 @@ fn pool<S: fearless_simd::Simd>(
 }
 
 #[inline(always)]
-fn unpool<S: fearless_simd::Simd>(
-    simd: S,
-    width: usize,
-    d_pooled: &[f32],
-    winners: &[f32],
-    d_sums: &mut [f32],
-) {
-    use fearless_simd::prelude::*;
+fn unpool<S: Simd>(simd: S, width: usize, d_pooled: &[f32], winners: &[f32], d_sums: &mut [f32]) {
     let (lanes, per_filter, zero) =
         (S::f32s::LEN, d_sums.len() / (d_pooled.len() / width), S::f32s::splat(simd, 0.0));
     for ((d_sums, d_pooled), winners) in d_sums
@@ -217,9 +202,10 @@ impl Layer for ConvolutionPool {
         for ((corner, pooled), winners) in
             self.corners(shape).zip(output.chunks_exact_mut(len)).zip(winners.chunks_exact_mut(len))
         {
-            gather(chunk, &input[corner * chunk.width..], &offsets, patches);
+            let input = &input[corner * chunk.width..];
+            dispatch!(chunk.level, simd => gather(simd, chunk.width, input, &offsets, patches));
             matrix.forward(&wide, weights, [patches, &[]], sums);
-            fearless_simd::dispatch!(chunk.level, simd => pool(simd, chunk.width, sums, pooled, winners));
+            dispatch!(chunk.level, simd => pool(simd, chunk.width, sums, pooled, winners));
         }
     }
 
@@ -236,12 +222,14 @@ impl Layer for ConvolutionPool {
         for ((corner, d_pooled), winners) in
             self.corners(shape).zip(d_output.chunks_exact(len)).zip(winners.chunks_exact(len))
         {
-            fearless_simd::dispatch!(chunk.level, simd => unpool(simd, chunk.width, d_pooled, winners, d_sums));
-            gather(chunk, &input[corner * chunk.width..], &offsets, patches);
+            dispatch!(chunk.level, simd => unpool(simd, chunk.width, d_pooled, winners, d_sums));
+            let input = &input[corner * chunk.width..];
+            dispatch!(chunk.level, simd => gather(simd, chunk.width, input, &offsets, patches));
             matrix.add_gradient(&wide, [patches, &[]], d_sums, scratch, gradient);
             if !d_input.is_empty() {
                 matrix.backward(&wide, weights, d_sums, 0, Start::Zero, patches);
-                scatter(chunk, patches, &offsets, &mut d_input[corner * chunk.width..]);
+                let d_input = &mut d_input[corner * chunk.width..];
+                dispatch!(chunk.level, simd => scatter(simd, chunk.width, patches, &offsets, d_input));
             }
         }
     }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::{Backward, Chunk, Layer};
 use crate::nn::affine::Affine;
 use crate::nn::kernels::Start;
-use crate::nn::kernels::functions::{exp, sigmoid, sigmoid_slope, tanh, tanh_slope};
+use crate::nn::kernels::functions::{exp, relu_slope, sigmoid, sigmoid_slope, tanh, tanh_slope};
 use crate::nn::onnx::Graph;
 use crate::numerics::random::Rng;
 use crate::numerics::simd::lanewise;
@@ -82,7 +82,7 @@ impl Activation {
         match self {
             Activation::Linear => {}
             Activation::Relu => {
-                lanewise!(chunk.level, simd: Singles, (y), mut (d), { d = y.simd_gt(0.0).select(d, SimdBase::splat(simd, 0.0)) })
+                lanewise!(chunk.level, simd: Singles, (y), mut (d), { d *= relu_slope(simd, y) })
             }
             Activation::Sigmoid => {
                 lanewise!(chunk.level, simd: Singles, (y), mut (d), { d *= sigmoid_slope(simd, y) })
