@@ -48,13 +48,14 @@ fn resealed(bytes: &[u8], change: impl FnOnce(&mut Value)) -> Vec<u8> {
 
 const WITHOUT_FMA: &str = if cfg!(target_arch = "x86_64") { "sse4.2" } else { "" };
 
-/// Emulated multiply-adds make a whole study take minutes, so they are the last resort.
-fn second_fastest_set() -> &'static str {
+/// And the epochs to train the example for: few where the set's multiply-adds are emulated, since
+/// that is forty times slower.
+fn second_fastest_set() -> (&'static str, &'static str) {
     #[cfg(target_arch = "x86_64")]
     if fearless_simd::Level::new().as_avx512().is_some() {
-        return "avx2";
+        return ("avx2", "epochs=60");
     }
-    WITHOUT_FMA
+    (WITHOUT_FMA, "epochs=3")
 }
 
 fn rerun_elsewhere(project: &Project, other_set: &str) -> String {
@@ -191,14 +192,20 @@ fn the_stored_bundle_of_format_1_verifies() {
 #[ignore = "needs ../shared, and Python with roc-validator and prov"]
 fn the_examples_bundle_is_a_provenance_run_crate_that_verifies() {
     let (project, file) = (Project::new(""), shared("examples/deprivation.yaml"));
-    project.call(&["run", file.to_str().unwrap()]).succeeds();
-    project.call(&["bundle", file.to_str().unwrap(), "-o", "a.zip"]).succeeds();
-    assert_says(&rerun_elsewhere(&project, second_fastest_set()), &["all agree bit for bit"]);
+    let (other_set, epochs) = second_fastest_set();
+    let example = |command: &str, flags: &[&str]| {
+        project
+            .call(&[&[command, file.to_str().unwrap(), "--set", epochs], flags].concat())
+            .succeeds()
+    };
+    example("run", &[]);
+    example("bundle", &["-o", "a.zip"]);
+    assert_says(&rerun_elsewhere(&project, other_set), &["all agree bit for bit"]);
     let tool = |program: &str, arguments: &[&str]| {
         Finished::of(Command::new(program).args(arguments).current_dir(project.path("")))
     };
     tool("python3", &[shared("tools/ro-crate/seed.py").to_str().unwrap(), "contexts"]).succeeds();
-    project.call(&["bundle", file.to_str().unwrap(), "-o", "b.zip", "--no-sources"]).succeeds();
+    example("bundle", &["-o", "b.zip", "--no-sources"]);
     for bundle in ["a.zip", "b.zip"] {
         let flags =
             ["--offline", "--cache-path", "contexts", "--no-paging", "-p", "provenance-run-crate"];

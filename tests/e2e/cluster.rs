@@ -87,6 +87,8 @@ on_slurm! {
     fn cancelled_jobs_are_tried_again() {
         let (project, run) = held(&[]);
         slurm(&["scancel", "--user=root"]);
+        // Released any sooner, they might finish before the signal reaches them.
+        wait_until(|| starts(&project) > 4);
         assert_says(&release(&project, run), &["ended as CANCELLED; trying"]);
     }
 
