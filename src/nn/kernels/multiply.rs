@@ -9,6 +9,23 @@ use std::slice::{from_raw_parts, from_raw_parts_mut};
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, Simd, dispatch};
 
+/// Repeats `body` with `index` as a constant from 0 up to `count`, which is at most 8.
+///
+/// The compiler unrolls a loop only up to a budget. Past that, an array that the loop indexes lives on the
+/// stack, and the product runs at a third of its speed. `.ci/check_kernels.py` guards against it.
+macro_rules! unrolled {
+    ($index:ident in 0..$count:ident, $body:block) => {
+        const { assert!($count <= 8) };
+        unrolled!(@each $index, $count, $body, 0 1 2 3 4 5 6 7)
+    };
+    (@each $index:ident, $count:ident, $body:block, $($value:literal)*) => {$(
+        if const { $value < $count } {
+            const $index: usize = $value;
+            $body
+        }
+    )*};
+}
+
 #[derive(Clone, Copy)]
 pub enum Start<'a> {
     Zero,
@@ -70,20 +87,33 @@ impl Checked<'_> {
         let is_shallow = self.depths[0] + self.depths[1] <= 40;
         while first < end {
             let left = end - first;
-            // AVX-512 has 32 registers. The others are given credit for 15, since the compiler spills
-            // a block that needs all 16.
-            first = match (lanes, left) {
-                (_, 1) => self.panels::<S, 1, 8>(simd, first, 1),
-                (16, 2) => self.panels::<S, 2, 8>(simd, first, 1),
-                (16, 3 | 6 | 9) => self.panels::<S, 3, 8>(simd, first, left / 3),
-                (16, 5 | 10) => self.panels::<S, 5, 5>(simd, first, left / 5),
-                (16, _) => self.panels::<S, 4, 6>(simd, first, 1),
-                (_, 3) => self.panels::<S, 3, 3>(simd, first, 1),
-                (_, 5..) if left % 2 == 1 => self.panels::<S, 5, 2>(simd, first, 1),
-                (_, 4..) if is_shallow && (left % 4 == 0 || self.rows == 1) => {
-                    self.panels::<S, 4, 2>(simd, first, left / 4)
+            // The conditions are constants, so that no instruction set compiles another's shapes.
+            first = if const { S::f32s::LEN == 16 } {
+                // AVX-512 has 32 registers.
+                match left {
+                    1 => self.panels::<S, 1, 8>(simd, first, 1),
+                    2 => self.panels::<S, 2, 8>(simd, first, 1),
+                    3 | 6 | 9 => self.panels::<S, 3, 8>(simd, first, left / 3),
+                    5 | 10 => self.panels::<S, 5, 5>(simd, first, left / 5),
+                    _ => self.panels::<S, 4, 6>(simd, first, 1),
                 }
-                _ => self.panels::<S, 2, 6>(simd, first, left / 2),
+            } else if const {
+                S::f32s::LEN == 4 && cfg!(any(target_arch = "x86", target_arch = "x86_64"))
+            } {
+                // SSE emulates the fused multiply-add, which leaves registers for one sum.
+                self.panels::<S, 1, 1>(simd, first, left)
+            } else {
+                // These are given credit for 15 registers, since the compiler spills a block that needs
+                // all 16.
+                match left {
+                    1 => self.panels::<S, 1, 8>(simd, first, 1),
+                    3 => self.panels::<S, 3, 3>(simd, first, 1),
+                    5.. if left % 2 == 1 => self.panels::<S, 5, 2>(simd, first, 1),
+                    4.. if is_shallow && (left % 4 == 0 || self.rows == 1) => {
+                        self.panels::<S, 4, 2>(simd, first, left / 4)
+                    }
+                    _ => self.panels::<S, 2, 6>(simd, first, left / 2),
+                }
             };
         }
     }
@@ -102,15 +132,11 @@ impl Checked<'_> {
         let short = (self.rows as u32 / blocks as u32) as usize;
         let split = (self.rows - short * blocks) * (short + 1);
         for (height, rows) in [(short + 1, 0..split), (short, split..self.rows)] {
-            macro_rules! by_height {
-                ($($height:literal)*) => {
-                    match height {
-                        $($height if $height <= TALLEST && !rows.is_empty() => self.strip::<S, VECTORS, $height>(simd, rows, first * lanes..end * lanes),)*
-                        _ => {}
-                    }
-                };
-            }
-            by_height!(1 2 3 4 5 6 7 8);
+            unrolled!(LOWER in 0..TALLEST, {
+                if height == LOWER + 1 && !rows.is_empty() {
+                    self.strip::<S, VECTORS, { LOWER + 1 }>(simd, rows.clone(), first * lanes..end * lanes);
+                }
+            });
         }
         end
     }
@@ -197,14 +223,21 @@ unsafe fn block<S: Simd, const VECTORS: usize, const HEIGHT: usize>(
         for run in 0..2 {
             let mut right = right[run].as_ptr().wrapping_add(column);
             for _ in 0..depths[run] {
-                for i in 0..VECTORS * HEIGHT {
-                    // The shorter side stays in registers while the longer goes by.
-                    let (r, v) = if VECTORS > HEIGHT {
-                        (i % HEIGHT, i / HEIGHT)
-                    } else {
-                        (i / VECTORS, i % VECTORS)
-                    };
-                    sums[r][v] = load(right, v).mul_add_precise(*left.add(offsets[r]), sums[r][v]);
+                // The shorter side stays in registers while the longer goes by.
+                if const { VECTORS > HEIGHT } {
+                    unrolled!(V in 0..VECTORS, {
+                        let vector = load(right, V);
+                        for r in 0..HEIGHT {
+                            sums[r][V] = vector.mul_add_precise(*left.add(offsets[r]), sums[r][V]);
+                        }
+                    });
+                } else {
+                    unrolled!(R in 0..HEIGHT, {
+                        let scalar = *left.add(offsets[R]);
+                        for v in 0..VECTORS {
+                            sums[R][v] = load(right, v).mul_add_precise(scalar, sums[R][v]);
+                        }
+                    });
                 }
                 (left, right) = (left.wrapping_add(depth_step), right.wrapping_add(width));
             }
