@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from measuring import GRAUNT, HERE, Row, measure
+from measuring import HERE, WORKER, Row, measure
 
 MODELS = ("lee-carter", "cbd", "apc", "m7", "plat", "plat-cohort", "renshaw-haberman")
 RECURRENT = 10 * (25 * 20 + 35 * 15 + 25 * 10)
@@ -20,9 +20,9 @@ WORKLOADS = (
 
 
 def training(_: Path) -> Iterator[Row]:
-    peak = measure(GRAUNT, "benchmark", "peak")["per_second"]
+    peak = measure(WORKER, "peak")["per_second"]
     for workload, name, peer, forward in WORKLOADS:
-        ours = measure(GRAUNT, "benchmark", "train", workload)
+        ours = measure(WORKER, "train", workload)
         theirs = measure(sys.executable, HERE / "peers" / "neural.py", peer, workload)
         task = f"{workload}: {name} epoch ({ours['instruction_set']})"
         share = f"{3 * forward / ours['seconds'] / peak:.0%} of {2 * peak / 1e9:.0f} GFLOP/s"
@@ -34,18 +34,18 @@ def classical(shared: Path) -> Iterator[Row]:
     england = data / "gapc_ew_male_0_100" / "input.csv"
     indices = data / "auto_arima" / "input.csv"
     for model in MODELS:
-        ours = measure(GRAUNT, "benchmark", "fit", model, england)
+        ours = measure(WORKER, "fit", model, england)
         theirs = measure("Rscript", HERE / "peers" / "classical.R", model, england)
         if not ours["converged"] or ours["deviance"] > theirs["deviance"] + 1e-2:
             sys.exit(f"{model}: graunt's fit is worse than R's: {ours}, {theirs}")
         yield Row(f"{model} fit", ours["seconds"], theirs["peer"], theirs["seconds"])
-    ours = measure(GRAUNT, "benchmark", "bootstrap", england)
+    ours = measure(WORKER, "bootstrap", england)
     theirs = measure(sys.executable, HERE / "peers" / "bootstrap.py", england)
     yield Row("Lee-Carter bootstrap replicate", ours["seconds"], theirs["peer"], theirs["seconds"])
-    ours = measure(GRAUNT, "benchmark", "arima", indices)
+    ours = measure(WORKER, "arima", indices)
     theirs = measure("Rscript", HERE / "peers" / "classical.R", "arima", indices)
     yield Row("automatic ARIMA, a series", ours["seconds"], theirs["peer"], theirs["seconds"])
-    ours = measure(GRAUNT, "benchmark", "fit", "li-lee", data / "multipop_9_female" / "input.csv")
+    ours = measure(WORKER, "fit", "li-lee", data / "multipop_9_female" / "input.csv")
     if not ours["converged"]:
         sys.exit("the joint Li-Lee fit did not converge")
     yield Row("joint Li-Lee, nine populations", ours["seconds"])

@@ -12,6 +12,7 @@ from typing import Any
 
 HERE = Path(__file__).resolve().parent
 GRAUNT = Path(os.environ.get("GRAUNT", HERE.parent / "target" / "release" / "graunt"))
+WORKER = GRAUNT.with_name("graunt-benchmarks")
 HEADER = "| task | graunt, ms | peer | peer, ms | ratio | |\n| --- | --: | --- | --: | --: | --- |"
 
 

@@ -1,17 +1,12 @@
-use std::collections::HashMap;
-use std::path::PathBuf;
-use std::time::{Duration, SystemTime};
+use graunt_base::error::Result;
+use graunt_base::text::count;
+use graunt_engine::pipeline::Time;
+use graunt_engine::provenance::RunRecord;
+use graunt_engine::store::{Area, Damage, Store, Tally};
 
+use super::arguments::Cache;
 use super::output;
-use super::study::Cache;
-use crate::error::Result;
-use crate::pipeline::Time;
-use crate::provenance::RunRecord;
-use crate::store::{Area, Damage, Store, Tally};
-use crate::text::count;
-
-/// What a dead driver left for its jobs may be needed while they queue, but not for longer than this.
-const LONGEST_QUEUE: Duration = Duration::from_secs(30 * 86400);
+use crate::upkeep::{self, Collected, Retention};
 
 #[derive(clap::Subcommand)]
 pub enum Upkeep {
@@ -50,14 +45,6 @@ fn size(bytes: u64) -> String {
     let units = [("GB", 1e9), ("MB", 1e6), ("kB", 1e3)];
     let unit = units.into_iter().find(|(_, unit)| bytes as f64 >= *unit);
     unit.map_or(format!("{bytes} B"), |(name, unit)| format!("{:.1} {name}", bytes as f64 / unit))
-}
-
-fn age(time: SystemTime) -> Duration {
-    time.elapsed().unwrap_or_default()
-}
-
-fn system_time(time: jiff::Timestamp) -> SystemTime {
-    SystemTime::UNIX_EPOCH + Duration::from_millis(time.as_millisecond().max(0) as u64)
 }
 
 impl Upkeep {
@@ -106,11 +93,7 @@ fn stats(store: &Store, as_json: bool) -> Result<()> {
 }
 
 fn check(store: &Store) -> Result<()> {
-    let (mut damage, runs) = (store.damage()?, RunRecord::paths(store)?);
-    let unreadable = runs.iter().filter_map(|path| {
-        Some(Damage { cause: RunRecord::read(path).err()?, path: path.clone() })
-    });
-    damage.extend(unreadable.filter(|damage| damage.path.exists()));
+    let (damage, runs) = (upkeep::damage(store)?, RunRecord::paths(store)?);
     for Damage { path, cause } in &damage {
         let fate = match store.set_aside(path) {
             Ok(true) => "set aside".into(),
@@ -133,65 +116,20 @@ fn check(store: &Store) -> Result<()> {
 }
 
 impl Gc {
-    /// `newer` is how many runs of the same pipeline are newer.
-    fn forgets(&self, newer: usize, time: SystemTime) -> bool {
-        let verdicts = [
-            self.keep_runs.map(|kept| newer >= kept),
-            self.older_than.map(|limit| age(time) > limit.0),
-        ];
-        verdicts.into_iter().flatten().reduce(|a, b| a && b).unwrap_or(false)
-    }
-
     fn execute(self) -> Result<()> {
-        let store = self.cache.existing()?;
-        let collection = store.collection()?;
-        let mut unrecorded = store.unrecorded()?;
-        let (mut forgotten, mut keys, mut starts) = (Vec::<PathBuf>::new(), Vec::new(), Vec::new());
-        let mut newer = HashMap::<String, usize>::new();
-        for path in RunRecord::paths(&store)?.into_iter().rev() {
-            let run = RunRecord::read(&path)
-                .map_err(|error| error.hint("run `graunt cache check` first"))?;
-            let (started, newer) = (
-                run.started.parse().map_or(SystemTime::now(), system_time),
-                newer.entry(run.name).or_default(),
-            );
-            if self.forgets(*newer, started) {
-                forgotten.push(path);
-            } else {
-                keys.extend(run.tasks.iter().filter_map(|task| task.key));
-            }
-            *newer += 1;
-            starts.push(started);
-        }
-        let is_forgotten = |run: &mut crate::store::Unrecorded| {
-            !run.is_running
-                && self.forgets(
-                    starts.iter().filter(|&&start| start > run.last_active).count(),
-                    run.last_active,
-                )
-        };
-        forgotten.extend(unrecorded.extract_if(.., is_forgotten).map(|run| run.path));
-        let mut garbage = collection.garbage(keys, &unrecorded)?;
-        let is_stale = |path: &PathBuf| {
-            path.metadata()
-                .and_then(|about| about.modified())
-                .is_ok_and(|time| age(time) > LONGEST_QUEUE)
-        };
-        garbage.extend(store.files(Area::Jobs)?.into_iter().filter(is_stale));
-
-        let (runs, doomed) = (count(forgotten.len(), "run"), [forgotten, garbage].concat());
-        let Tally { files, bytes } = Tally::of(&doomed);
-        let (files, bytes) = (count(files, "file"), size(bytes));
+        let retention =
+            Retention { keep_runs: self.keep_runs, older_than: self.older_than.map(|time| time.0) };
+        let Collected { runs, paths, tally } =
+            retention.collect(&self.cache.existing()?, self.dry_run)?;
+        let (runs, files, bytes) =
+            (count(runs, "run"), count(tally.files, "file"), size(tally.bytes));
         if self.dry_run {
-            // Runs wait for the collection, and must not wait for whoever reads this.
-            drop(collection);
             let listing: String =
-                doomed.iter().map(|path| format!("{}\n", path.display())).collect();
+                paths.iter().map(|path| format!("{}\n", path.display())).collect();
             return output::print_safely(&format!(
                 "{listing}would forget {runs}, and remove {files} of {bytes}\n"
             ));
         }
-        collection.remove(&doomed)?;
         output::print(&format!("forgot {runs}, and removed {files} of {bytes}\n"))
     }
 }

@@ -1,7 +1,8 @@
+use graunt_base::error::Result;
+use graunt_base::text::count;
+
+use super::arguments::StudyArguments;
 use super::output;
-use super::study::StudyArguments;
-use crate::error::Result;
-use crate::text::count;
 
 #[derive(clap::Args)]
 pub struct Check {
@@ -11,7 +12,7 @@ pub struct Check {
 
 impl Check {
     pub fn execute(self) -> Result<()> {
-        let study = self.study.open(false)?;
+        let study = self.study.open()?;
         let nodes = study.plan.needed_for(&[])?;
         for node in nodes.iter().map(|&node| study.plan.node(node)) {
             node.step.overrides().iter().for_each(|name| {

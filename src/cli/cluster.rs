@@ -1,16 +1,12 @@
-//! Both ends of a run on Slurm: the driver's flags, and the command that its jobs run.
+//! The flags of a run on Slurm, and the command that its jobs run.
 
 use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use serde::{Deserialize, Serialize};
+use graunt_base::error::{Attempt, Result};
+use graunt_engine::pipeline::Time;
 
-use super::study::{Study, StudyArguments};
-use crate::engine::{Batch, Slurm, SlurmSettings};
-use crate::error::{Attempt, Result};
-use crate::nn::runtime::Device;
-use crate::pipeline::{Relocation, Time};
-use crate::provenance::new_run_id;
+use crate::study;
 
 #[derive(clap::Args)]
 pub struct Cluster {
@@ -31,13 +27,6 @@ pub struct Cluster {
     sbatch: Vec<String>,
 }
 
-/// How a job opens the study.
-#[derive(Serialize, Deserialize)]
-struct Invocation {
-    folder: PathBuf,
-    study: StudyArguments,
-}
-
 #[derive(clap::Args)]
 pub struct Work {
     batch: PathBuf,
@@ -45,55 +34,20 @@ pub struct Work {
 }
 
 impl Cluster {
-    pub fn most_jobs(&self) -> usize {
-        self.max_jobs.get()
-    }
-
-    pub fn executor(&self, arguments: &StudyArguments, study: &Study, run: &str) -> Result<Slurm> {
-        let folder = std::env::current_dir().or_fail("cannot find the working folder")?;
-        let invocation = serde_json::to_value(Invocation { folder, study: arguments.clone() });
-        let settings = SlurmSettings {
-            run: run.into(),
-            pipeline: (
-                arguments.file.file_name().unwrap_or_default().into(),
-                study.pipeline.source.text.clone(),
-            ),
-            invocation: invocation.or_fail("cannot hand the paths to the jobs")?,
-            everything: arguments.context.device != Device::Cpu,
-            most_jobs: self.most_jobs(),
+    pub fn options(self) -> Result<study::Cluster> {
+        Ok(study::Cluster {
+            program: std::env::current_exe().or_fail("cannot find graunt's own path")?,
+            most_jobs: self.max_jobs.get(),
             retries: self.retries,
             pack: self.pack.0,
             latency: self.latency.0,
-            flags: self.sbatch.clone(),
-        };
-        Ok(Slurm::new(&study.store, settings))
+            flags: self.sbatch,
+        })
     }
 }
 
 impl Work {
-    fn open(&self, batch: &Batch) -> Result<Study> {
-        let Invocation { folder, mut study } = serde_json::from_value(batch.invocation.clone())
-            .or_fail("the batch is another version's")?;
-        std::env::set_current_dir(&folder)
-            .or_fail(format_args!("the job cannot enter {}", folder.display()))?;
-        let copy = Batch::pipeline_folder(&self.batch);
-        let original = study.file.parent().unwrap_or(Path::new("")).into();
-        study.file = copy.join(study.file.file_name().unwrap_or_default());
-        Relocation { pipeline: (copy, original), sources: None }.apply();
-        let study = study.open(false)?;
-        Ok(Study { store: study.store.journalled(&new_run_id(jiff::Timestamp::now())), ..study })
-    }
-
     pub fn execute(self) -> Result<()> {
-        let batch = Batch::await_in(&self.batch)?;
-        let study = self.open(&batch);
-        let worked = batch.work(
-            &self.batch,
-            self.job,
-            study.as_ref().map(|study| (&*study.plan, &study.store)).map_err(Clone::clone),
-        );
-        // The driver's journal has the keys of all that was asked for.
-        study.iter().for_each(|study| study.store.close_journal());
-        worked
+        study::work(&self.batch, self.job, super::process::enter)
     }
 }

@@ -1,7 +1,9 @@
+use graunt_base::error::Result;
+use graunt_engine::provenance::difference;
+
+use super::arguments::Cache;
 use super::output;
-use super::study::Cache;
-use crate::error::Result;
-use crate::provenance::{RunRecord, difference};
+use crate::RecordedRun;
 
 /// Of each kind, in the text. The JSON has them all.
 const MOST_LINES: usize = 40;
@@ -22,10 +24,11 @@ pub struct Diff {
 
 impl Diff {
     pub fn execute(self) -> Result<()> {
-        let store = self.cache.store();
+        let options = self.cache.options();
         let (first, second) =
-            (RunRecord::find(&store, &self.first)?, RunRecord::find(&store, &self.second)?);
-        let difference = difference(&store, [&first, &second]);
+            (RecordedRun::find(&self.first, &options)?, RecordedRun::find(&self.second, &options)?);
+        let difference =
+            difference(&first.store, [&first.record, &second.record], options.catalog.revisions);
         if self.json {
             return output::print_json(&difference);
         }

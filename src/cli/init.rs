@@ -5,9 +5,9 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValue, PossibleValuesParser};
+use graunt_base::error::{Attempt, Result};
 
 use super::output;
-use crate::error::{Attempt, Result};
 
 const SCHEMA: &str = "pipeline.schema.json";
 
@@ -110,7 +110,7 @@ impl Init {
             .find(|template| template.name == self.template)
             .expect("clap checks the name");
         let (name, schema) =
-            (format!("{}.yaml", template.name), crate::engine::pipeline_schema(crate::steps::ALL));
+            (format!("{}.yaml", template.name), graunt_engine::pipeline_schema(graunt_steps::ALL));
         let mut files = vec![
             (self.folder.join(&name), template.pipeline()),
             (self.folder.join(SCHEMA), format!("{schema:#}\n")),

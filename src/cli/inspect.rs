@@ -1,13 +1,14 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
+use graunt_base::error::{Attempt, Error, Result};
+use graunt_base::range::Span;
+use graunt_base::table::{Column, Table};
+use graunt_base::text::{self, quoted, some_of};
+use graunt_formats::{self as formats, Dialect, Findings, Layout, Source};
+use graunt_mortality::{AgeGroup, Mortality};
+
 use super::output;
-use crate::error::{Attempt, Error, Result};
-use crate::formats::{self, Dialect, Findings, Layout, Source};
-use crate::mortality::{AgeGroup, Mortality};
-use crate::range::Span;
-use crate::table::{Column, Table};
-use crate::text::{self, quoted, some_of};
 
 #[derive(clap::Args)]
 pub struct Inspect {
@@ -131,7 +132,7 @@ fn coverage(data: &Mortality) -> Vec<String> {
     if ages.len() > 6 {
         ages.splice(3..ages.len() - 2, ["...".into()]);
     }
-    let with = |has: fn(&crate::mortality::Cell) -> Option<f64>| {
+    let with = |has: fn(&graunt_mortality::Cell) -> Option<f64>| {
         data.cells().filter(|(_, cell)| has(cell).is_some()).count()
     };
     let cells = format!(

@@ -1,28 +1,24 @@
-//! The command line. Results go to standard output, and everything else to standard error.
+//! The command line, which parses arguments and prints what the library returns. Results go to standard output, and everything else to standard error.
 
-mod benchmark;
+mod arguments;
 mod bundle;
 mod cache;
 mod check;
 mod cluster;
 mod diff;
-mod entries;
 mod export;
 mod graph;
 mod init;
 mod inspect;
 mod output;
 mod plan;
+mod process;
 mod progress;
-mod publish;
-mod rerun;
 mod run;
 mod runs;
 mod runtime;
 mod show;
-mod sources;
 mod steps;
-mod study;
 mod trace;
 mod verify;
 mod why;
@@ -30,9 +26,8 @@ mod why;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-
-use crate::error::Result;
-use crate::numerics::simd::InstructionSet;
+use graunt_base::error::{ErrorKind, Result};
+use graunt_numerics::simd::InstructionSet;
 
 /// Runs mortality studies that are described in YAML, and caches every step.
 ///
@@ -63,6 +58,9 @@ enum Command {
     /// Find the change upstream that makes a step run again, or last did
     Why(why::Why),
     /// Follow a result back to its source files
+    ///
+    /// In place of a pipeline, a run or a bundle, it also takes an exported Parquet or ONNX file, or a hash or its
+    /// first 8 digits.
     Trace(trace::Trace),
     /// Compare the options, data and scores of two runs
     Diff(diff::Diff),
@@ -87,19 +85,23 @@ enum Command {
     /// What a Slurm job runs. Not part of the interface.
     #[command(hide = true)]
     Work(cluster::Work),
-    /// Time one piece of graunt for `benches/`. Not part of the interface.
-    #[command(hide = true, subcommand)]
-    Benchmark(benchmark::Benchmark),
 }
 
-/// Runs the command that the process was started with. Call it before starting any thread: it sets an
-/// environment variable that turns off ONNX Runtime's telemetry.
+/// The `graunt` program: runs the command that the process was started with.
+///
+/// Unlike the rest of the library it takes over the process: its environment, signals, panic hook and exit. Call
+/// it before starting any thread.
 pub fn main() -> ExitCode {
+    process::prepare();
     match Arguments::parse().command.execute() {
         Ok(()) => ExitCode::SUCCESS,
+        Err(error) if error.kind() == ErrorKind::Interrupted => {
+            output::tell(&error.to_string());
+            process::leave_interrupted()
+        }
         Err(error) => {
             output::tell(&output::rendered(&error));
-            ExitCode::from(if error.is_usage() { 2 } else { 1 })
+            ExitCode::from(if error.kind() == ErrorKind::Usage { 2 } else { 1 })
         }
     }
 }
@@ -125,7 +127,7 @@ impl Command {
             Command::Inspect(command) => command.execute(),
             Command::Steps(command) => command.execute(),
             Command::Schema => {
-                output::print(&format!("{:#}\n", crate::engine::pipeline_schema(crate::steps::ALL)))
+                output::print(&format!("{:#}\n", graunt_engine::pipeline_schema(graunt_steps::ALL)))
             }
             Command::Completions { shell } => {
                 let mut script = Vec::new();
@@ -133,7 +135,6 @@ impl Command {
                 output::print(&String::from_utf8_lossy(&script))
             }
             Command::Runtime(command) => command.execute(),
-            Command::Benchmark(command) => command.execute(),
         }
     }
 }

@@ -3,11 +3,10 @@
 use std::fmt::{self, Display};
 use std::io::{ErrorKind, IsTerminal, Write};
 
+use graunt_base::error::{Error, Result};
 use miette::{
     Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, NamedSource, SourceCode,
 };
-
-use crate::error::{Error, Result};
 
 /// Writes a result. A reader that has left, as `head` does, is no error.
 pub fn print(text: &str) -> Result<()> {
@@ -31,6 +30,10 @@ pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
 /// Writes a line for the user to read. If that fails there is nobody to tell.
 pub fn tell(line: &str) {
     let _ = writeln!(std::io::stderr(), "{}", printable(line));
+}
+
+pub fn tell_notes(notes: &[String]) {
+    notes.iter().for_each(|note| tell(&format!("note: {note}")));
 }
 
 /// Text from data files must not steer the terminal.

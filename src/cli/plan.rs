@@ -1,13 +1,12 @@
+use graunt_base::error::Result;
+use graunt_base::text::count;
+use graunt_engine::NodeIndex;
 use indexmap::{IndexMap, IndexSet};
-use petgraph::graph::NodeIndex;
 
+use super::arguments::StudyArguments;
 use super::graph::Language;
 use super::output;
-use super::study::{Study, StudyArguments};
-use crate::engine::{self, Prospect};
-use crate::error::{Error, Result};
-use crate::provenance::History;
-use crate::text::count;
+use crate::{PlannedTask, Study, TaskState};
 
 #[derive(clap::Args)]
 pub struct Preview {
@@ -32,72 +31,54 @@ enum Format {
 
 impl Preview {
     pub fn execute(self) -> Result<()> {
-        let study = self.study.open(false)?;
-        let nodes = study.plan.needed_for(&self.steps).map_err(Error::usage)?;
+        let study = self.study.open()?;
+        let tasks = || study.plan(&Vec::from_iter(self.steps.iter().map(String::as_str)));
         output::print(&match self.format {
-            Format::Text => list(&study, &nodes),
-            Format::Json => keys(&study, &nodes),
-            Format::Mermaid => draw(&study, &nodes, Language::Mermaid),
-            Format::Dot => draw(&study, &nodes, Language::Dot),
+            Format::Text => list(&tasks()?),
+            Format::Json => keys(&tasks()?),
+            Format::Mermaid => draw(&study, &study.nodes(&self.steps)?, Language::Mermaid),
+            Format::Dot => draw(&study, &study.nodes(&self.steps)?, Language::Dot),
         })?;
         std::mem::forget(study);
         Ok(())
     }
 }
 
-fn list(Study { pipeline, plan, store }: &Study, nodes: &[NodeIndex]) -> String {
-    let prospects = engine::survey(plan, nodes, store);
-    let missing = nodes.iter().filter(|node| matches!(prospects[node], Prospect::Missing { .. }));
-    let history = History::of(
-        store,
-        &pipeline.name,
-        &missing.map(|&node| plan.node(node).name()).collect::<Vec<_>>(),
-    );
+fn list(tasks: &[PlannedTask]) -> String {
     let (mut text, mut running, mut waiting) = (String::new(), 0, 0);
-    for node in nodes {
-        let name = plan.node(*node).name();
-        text += &match &prospects[node] {
-            Prospect::Cached(_) => continue,
-            Prospect::Waits(producer) => {
+    for PlannedTask { name, state, parts, .. } in tasks {
+        match state {
+            TaskState::Cached => {}
+            TaskState::WaitsFor(step) => {
                 waiting += 1;
-                format!("maybe  {name}: waits for {}\n", plan.node(*producer).step_name)
+                text += &format!("maybe  {name}: waits for {step}\n");
             }
-            Prospect::Unknown(error) => {
+            TaskState::Runs(reason) => {
                 running += 1;
-                format!("run    {name}: {error}\n")
-            }
-            Prospect::Missing { recipe, damage, parts, cached_parts } => {
-                running += 1;
-                let reason =
-                    damage.clone().unwrap_or_else(|| history.explain(store, &name, recipe));
-                let parts = if *parts == 0 {
-                    String::new()
-                } else {
-                    format!(" ({} of {})", parts - cached_parts, count(*parts, "part"))
+                let parts = match *parts {
+                    (_, 0) => String::new(),
+                    (to_run, all) => format!(" ({to_run} of {})", count(all, "part")),
                 };
-                format!("run    {name}{parts}: {reason}\n")
+                text += &format!("run    {name}{parts}: {reason}\n");
             }
-        };
+        }
     }
+    let cached = tasks.len() - running - waiting;
     text + &format!(
-        "{running} to run, {waiting} more if their inputs come out different, {} cached\n",
-        nodes.len() - running - waiting
+        "{running} to run, {waiting} more if their inputs come out different, {cached} cached\n"
     )
 }
 
-fn keys(Study { plan, store, .. }: &Study, nodes: &[NodeIndex]) -> String {
-    let prospects = engine::survey(plan, nodes, store);
-    let task = |node: &NodeIndex| {
-        let (state, recipe) = match &prospects[node] {
-            Prospect::Cached(finished) => ("cached", Some(&finished.record.recipe)),
-            Prospect::Missing { recipe, .. } => ("run", Some(recipe)),
-            Prospect::Unknown(_) => ("run", None),
-            Prospect::Waits(_) => ("maybe", None),
+fn keys(tasks: &[PlannedTask]) -> String {
+    let line = |task: &PlannedTask| {
+        let state = match task.state {
+            TaskState::Cached => "cached",
+            TaskState::Runs(_) => "run",
+            TaskState::WaitsFor(_) => "maybe",
         };
-        let task = serde_json::json!({ "task": plan.node(*node).name(), "state": state, "key": recipe.map(|recipe| recipe.key()) });
-        format!("\n{task}")
+        format!("\n{}", serde_json::json!({ "task": task.name, "state": state, "key": task.key }))
     };
-    format!("[{}\n]\n", nodes.iter().map(task).collect::<Vec<_>>().join(","))
+    format!("[{}\n]\n", tasks.iter().map(line).collect::<Vec<_>>().join(","))
 }
 
 fn draw(Study { pipeline, plan, .. }: &Study, nodes: &[NodeIndex], language: Language) -> String {

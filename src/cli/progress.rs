@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
+use graunt_base::text::duration;
+use graunt_engine::{Observer, Progress, Status, TaskOutcome};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::output;
-use crate::engine::{Observer, Progress, Status, TaskOutcome};
-use crate::text::duration;
 
 /// For each task. The run record has them all.
 const MOST_WARNINGS: usize = 8;
@@ -21,9 +21,7 @@ impl Display {
         let bar = output::is_interactive().then(|| {
             let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed} {wide_msg}")
                 .expect("a valid template");
-            let bar = ProgressBar::new(0).with_style(style);
-            bar.enable_steady_tick(Duration::from_millis(250));
-            bar
+            ProgressBar::new(0).with_style(style)
         });
         Display { bar, jobs }
     }
@@ -37,6 +35,10 @@ impl Display {
 }
 
 impl Observer for Display {
+    fn started(&mut self) {
+        self.bar.iter().for_each(|bar| bar.enable_steady_tick(Duration::from_millis(250)));
+    }
+
     fn finished(&mut self, task: &TaskOutcome, progress: &Progress) {
         let seconds =
             progress.seconds_left() / self.jobs.min(progress.total - progress.done).max(1) as f64;
@@ -75,12 +77,6 @@ impl Observer for Display {
 
     fn note(&mut self, note: &str) {
         self.tell(note);
-    }
-
-    fn damaged(&mut self, task: &str, damage: &str) {
-        self.tell(&format!(
-            "warning: {task}: its cached result is damaged and is computed again: {damage}"
-        ));
     }
 }
 

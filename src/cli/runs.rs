@@ -1,8 +1,9 @@
+use graunt_base::error::Result;
+use graunt_base::table::{Column, Table};
+use graunt_engine::provenance::{RunRecord, TaskEntry};
+
+use super::arguments::Cache;
 use super::output;
-use super::study::Cache;
-use crate::error::Result;
-use crate::provenance::{RunRecord, TaskEntry};
-use crate::table::{Column, Table};
 
 #[derive(clap::Args)]
 pub struct Runs {

@@ -1,6 +1,7 @@
+use graunt_base::error::Result;
+use graunt_nn::runtime::{Device, Inference, Runtime};
+
 use super::output;
-use crate::error::Result;
-use crate::nn::runtime::{Device, Runtime, Settings};
 
 #[derive(clap::Subcommand)]
 pub enum Upkeep {
@@ -20,19 +21,21 @@ pub enum Upkeep {
 
 impl Upkeep {
     pub fn execute(self) -> Result<()> {
-        match self {
+        let inference = match self {
             Upkeep::Install { cuda: true } => {
                 output::tell(
                     "`graunt runtime status --device cuda` tries it, on a machine with a GPU",
                 );
-                return output::print(&format!("{}\n", Runtime::install_for_cuda()?.display()));
+                return output::print(&format!(
+                    "{}\n",
+                    Runtime::install_for_cuda(output::tell)?.display()
+                ));
             }
-            Upkeep::Install { cuda: false } => Settings::default(),
-            Upkeep::Status { device } => Settings { device, offline: true },
-        }
-        .apply();
-        let runtime = Runtime::get()?;
+            Upkeep::Install { cuda: false } => Inference::new(Device::Cpu, Some(output::tell)),
+            Upkeep::Status { device } => Inference::new(device, None),
+        };
+        let runtime = inference.runtime()?;
         runtime.check_device()?;
-        output::print(&format!("{}\n{}\n", runtime.identity(), runtime.path.display()))
+        output::print(&format!("{}\n{}\n", runtime.identity(), runtime.path().display()))
     }
 }

@@ -1,10 +1,13 @@
+use graunt_base::error::Result;
+use graunt_steps::FILE;
+
+use super::arguments::{Selection, Subject};
 use super::output;
-use super::study::Selection;
-use crate::error::Result;
-use crate::steps::FILE;
 
 #[derive(clap::Args)]
 pub struct Show {
+    #[command(flatten)]
+    subject: Subject,
     #[command(flatten)]
     selection: Selection,
     /// `csv` and `json` have every row and every digit
@@ -24,13 +27,16 @@ enum Format {
 
 impl Show {
     pub fn execute(self) -> Result<()> {
-        let results = self.selection.results()?;
-        if results.facts.kind == FILE {
-            return results.each().try_for_each(|result| {
-                output::print(&String::from_utf8_lossy(&result?.1.bytes()?))
-            });
+        let results = self.subject.results(&self.selection.target())?;
+        if results.is_one_of(&[FILE]) {
+            return results
+                .each()
+                .try_for_each(|(_, file)| output::print(&String::from_utf8_lossy(&file.bytes()?)));
         }
-        let table = results.table(&self.selection.target)?;
+        let table = results.table()?.0;
+        if results.is_simulated() {
+            output::tell(graunt_report::SIMULATED);
+        }
         output::print(&match self.format {
             Format::Table => table.to_aligned(self.rows),
             Format::Csv => table.to_csv()?,

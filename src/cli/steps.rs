@@ -1,11 +1,11 @@
 //! Help on steps and models, as Markdown made from their option types.
 
+use graunt_base::error::Result;
+use graunt_engine::{Inputs, StepType, options_schema};
+use graunt_steps::{ALL, CATALOG, models};
 use serde_json::Value;
 
 use super::output;
-use crate::engine::{Inputs, StepType, options_schema};
-use crate::error::Result;
-use crate::steps::{ALL, models};
 
 #[derive(clap::Args)]
 pub struct Steps {
@@ -118,12 +118,15 @@ impl Topic {
 
     fn page(&self) -> String {
         let mut text = format!("### `{}`\n\n{}\n\n", self.name, description(&self.schema));
+        for (revision, summary) in CATALOG.revisions.history(self.name) {
+            text += &format!("Corrected in revision {revision}: {summary}.\n\n");
+        }
         if let Some(step) = self.step {
             let inputs = match step.inputs {
                 Inputs::Named([], []) => "none".into(),
                 Inputs::AnyOrNone(_) | Inputs::Any(_) => "any, under names of your choice".into(),
                 Inputs::Named(required, optional) => {
-                    let kinds = |kinds: &[crate::engine::Kind]| {
+                    let kinds = |kinds: &[graunt_engine::Kind]| {
                         kinds.iter().map(|kind| kind.0).collect::<Vec<_>>().join(" or ")
                     };
                     let ports = required
@@ -151,7 +154,7 @@ impl Topic {
             _ => {
                 text + &format!(
                     "The option `model` is one of {}. The other options are that model's.\n\n",
-                    crate::text::some_of(
+                    graunt_base::text::some_of(
                         models().iter().map(|model| format!("`{}`", model.name)),
                         usize::MAX
                     )

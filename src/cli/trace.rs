@@ -1,22 +1,19 @@
-use std::path::{Path, PathBuf};
+use graunt_base::error::Result;
+use graunt_engine::provenance::{Lineage, is_bundle, prov_json};
 
+use super::arguments::{Opened, Subject};
 use super::graph::Language;
 use super::output;
-use super::study::{Context, Selection, StudyArguments};
-use crate::error::{Attempt, Result};
-use crate::provenance::{Lineage, Stamp, prov_json};
-use crate::store::Digest;
+use crate::results::Target;
+use crate::tracing;
 
 #[derive(clap::Args)]
 pub struct Trace {
-    /// A pipeline file; a hash or its first 8 digits; or an exported Parquet or ONNX file
-    #[arg(value_name = "FILE|HASH|PATH")]
-    subject: PathBuf,
-    /// With a pipeline file, the step
+    #[command(flatten)]
+    subject: Subject,
+    /// The step. Without one, all of a run or a bundle is traced
     #[arg(value_name = "STEP[.OUTPUT]")]
     step: Option<String>,
-    #[command(flatten)]
-    context: Context,
     /// Keep one label of an axis; may be repeated
     #[arg(long = "where", value_name = "AXIS=LABEL", requires = "step")]
     filters: Vec<String>,
@@ -39,24 +36,7 @@ enum Format {
 
 impl Trace {
     pub fn execute(self) -> Result<()> {
-        let (store, name) = (self.context.cache.store(), self.subject.to_string_lossy());
-        let (lineage, is_intact) = if let Some(target) = self.step.clone() {
-            let study =
-                StudyArguments { file: self.subject.clone(), context: self.context.clone() };
-            (
-                Selection { study, target, filters: self.filters.clone() }
-                    .results()?
-                    .lineage(None)?,
-                true,
-            )
-        } else if self.subject.exists() {
-            self.of_file(&self.subject).map_err(|error| error.in_file(&self.subject))?
-        } else if name.bytes().all(|byte| byte.is_ascii_hexdigit()) {
-            (Lineage::of_hash(&store, &name)?, true)
-        } else {
-            return Err(error!("`{name}` is neither a file nor a hash").usage());
-        };
-        let lineage = lineage.dated(&store);
+        let (lineage, is_intact) = self.lineage()?;
         let draw = |language: Language| {
             let (boxes, arrows) = lineage.to_graph();
             output::print(&language.draw(&boxes, arrows))
@@ -68,6 +48,7 @@ impl Trace {
             Format::Mermaid => draw(Language::Mermaid),
             Format::Dot => draw(Language::Dot),
         }?;
+        let name = self.subject.subject.display();
         ensure!(
             is_intact,
             "{name} has been changed since it was exported: this is not the origin of what it holds now"
@@ -75,20 +56,43 @@ impl Trace {
         Ok(())
     }
 
-    /// By its stamp, or else by its hash. Also says whether it holds what the stamp says.
-    fn of_file(&self, path: &Path) -> Result<(Lineage, bool)> {
-        let bytes = std::fs::read(path).or_fail("cannot read it")?.into();
-        if let Some((stamp, is_intact)) = Stamp::read(&bytes)? {
-            output::tell(&format!(
-                "exported by graunt {} from the output `{}`",
-                stamp.graunt, stamp.output
+    /// Also says whether an exported file holds what it did.
+    fn lineage(&self) -> Result<(Lineage, bool)> {
+        let (store, path) = (self.subject.context.cache.store(), &self.subject.subject);
+        if let Some(text) = self.step.clone() {
+            let results = self.subject.results(&Target { text, filters: self.filters.clone() })?;
+            return Ok((
+                results.lineage(None).dated(&results.origin.store, results.origin.run.as_deref()),
+                true,
             ));
-            return Ok((stamp.lineage, is_intact));
         }
-        let known = Lineage::of_hash(&self.context.cache.store(), &Digest::of(&bytes).to_string());
-        known.map(|lineage| (lineage, true)).map_err(|_| {
-            error!("it carries no origin, and no run in the cache knows it")
-                .hint("exported Parquet and ONNX files carry theirs; for a pipeline file, name a step too")
-        })
+        if path.exists() && !is_bundle(path) && !self.subject.may_be_a_run() {
+            let traced = tracing::of_file(&store, path).map_err(|error| error.in_file(path))?;
+            if let Some((graunt, output)) = traced.export {
+                output::tell(&format!("exported by graunt {graunt} from the output `{output}`"));
+            }
+            return Ok((traced.lineage, traced.is_intact));
+        }
+        // The date that begins a run's id, and the digits that end it, could be a hash too.
+        let name = path.to_string_lossy();
+        let lineage = match name.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+            true => {
+                tracing::of_hash(&store, &name).or_else(|error| self.whole_run().map_err(|_| error))
+            }
+            false => self.whole_run(),
+        };
+        Ok((lineage?, true))
+    }
+
+    fn whole_run(&self) -> Result<Lineage> {
+        let path = &self.subject.subject;
+        let opened = (self.subject.may_be_a_run() || is_bundle(path)).then(|| self.subject.open());
+        let Some(Opened::Recorded(run)) = opened.transpose()? else {
+            return Err(
+                error!("`{}` is neither a file nor a hash, nor a run", path.display()).usage()
+            );
+        };
+        output::tell_notes(&run.all_corrections());
+        run.lineage()
     }
 }

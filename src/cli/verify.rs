@@ -1,15 +1,16 @@
-use std::collections::{HashMap, HashSet};
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
-use super::output;
-use super::rerun::Rerun;
-use super::sources::{Layout, read_unchanged};
-use super::study::Cache;
-use crate::error::{Attempt, Error, Result};
-use crate::pipeline::Amount;
-use crate::provenance::{RunRecord, Unpacked, audit};
-use crate::store::{Digest, Store, files_below, write_whole};
-use crate::text::count;
+use graunt_base::error::Result;
+use graunt_base::text::count;
+use graunt_nn::runtime::Device;
+
+use super::arguments::{Cache, Machine, Unpacking, is_named_as_zip};
+use super::progress::Display;
+use super::{output, process};
+use crate::options::jobs;
+use crate::recorded::{Programs, RerunOptions};
+use crate::{Options, RecordedRun, VerifyOptions};
 
 const MOST_FAULTS_TOLD: usize = 20;
 
@@ -23,9 +24,8 @@ pub struct Verify {
     /// A folder in which to look, by their hashes, for source files that were withheld or have moved
     #[arg(long, value_name = "DIR")]
     sources: Option<PathBuf>,
-    /// Refuse a bundle that unpacks to more than this
-    #[arg(long, value_name = "SIZE", default_value = "4G")]
-    max_size: Amount,
+    #[command(flatten)]
+    unpacking: Unpacking,
     /// Also compute the results again, in an empty cache, and compare
     #[arg(long)]
     rerun: bool,
@@ -33,128 +33,107 @@ pub struct Verify {
     how: Rerun,
 }
 
-/// The source files that are at hand, laid out for a rerun.
-pub struct Staged {
-    pub folder: tempfile::TempDir,
-    pub withheld: Vec<String>,
+#[derive(clap::Args)]
+struct Rerun {
+    /// Only so many tasks, drawn anew each time
+    #[arg(long, value_name = "N", requires = "rerun")]
+    sample: Option<NonZeroUsize>,
+    /// How far a network's predictions may differ, relatively. All else must have the same bits
+    #[arg(long, default_value_t = 1e-4, requires = "rerun")]
+    tolerance: f64,
+    /// Let a bundle's `command` steps run. They can do anything that you can
+    #[arg(long, requires = "rerun")]
+    allow_commands: bool,
+    /// Take the recorded results of `command` steps on trust
+    #[arg(long, requires = "rerun", conflicts_with = "allow_commands")]
+    skip_commands: bool,
+    /// Where networks predict: cpu, cuda or cuda:N
+    #[arg(long, default_value = "cpu")]
+    device: Device,
+    #[command(flatten)]
+    machine: Machine,
 }
 
 impl Verify {
     pub fn execute(self) -> Result<()> {
-        let path = Path::new(&self.subject);
-        if !path.is_file() && path.extension().is_none_or(|extension| extension != "zip") {
-            let store = self.cache.store();
-            return self.verify(&store, &RunRecord::find(&store, &self.subject)?, None);
-        }
-        if !path.is_file() {
-            return Err(error!("there is no file {}", path.display()).usage());
-        }
-        let bundle = Unpacked::open(path, self.max_size.0).map_err(|error| error.in_file(path))?;
-        self.verify(&bundle.store, &bundle.run, Some(&bundle))
-    }
-
-    /// The files in `--sources` that could be the run's, by hash.
-    fn offered(&self, run: &RunRecord) -> Result<HashMap<Digest, PathBuf>> {
-        let sizes: HashSet<u64> = run.sources().values().map(|source| source.size as u64).collect();
-        let Some(folder) = &self.sources else { return Ok(HashMap::new()) };
-        if !folder.is_dir() {
-            return Err(error!("--sources: there is no folder {}", folder.display()).usage());
-        }
-        let likely = files_below(folder)?.into_iter().filter(|path| {
-            path.metadata().is_ok_and(|about| about.is_file() && sizes.contains(&about.len()))
-        });
-        likely
-            .map(|path| Ok((Digest::of(&std::fs::read(&path).or_fail(path.display())?), path)))
-            .collect()
-    }
-
-    fn stage(
-        &self,
-        run: &RunRecord,
-        bundle: Option<&Unpacked>,
-        faults: &mut Vec<Error>,
-    ) -> Result<Staged> {
-        let (layout, offered) = (Layout::of(run), self.offered(run)?);
-        let mut staged = Staged {
-            folder: tempfile::tempdir().or_fail("cannot make a temporary folder")?,
-            withheld: Vec::new(),
+        let options = Options {
+            most_bundle_bytes: self.unpacking.max_size.0,
+            device: self.how.device,
+            ..self.cache.options().offline(self.how.machine.offline)
         };
-        for (path, source) in run.sources() {
-            let own = bundle.map_or(layout.original(path), |bundle| {
-                bundle.sources_folder().join(layout.inside(path))
-            });
-            let found = offered
-                .get(&source.blake3)
-                .filter(|_| bundle.is_none() || !own.exists())
-                .unwrap_or(&own);
-            if !found.exists()
-                && bundle.is_some_and(|bundle| bundle.withheld.contains(&source.blake3))
-            {
-                staged.withheld.push(path.into());
-                continue;
-            }
-            match read_unchanged(found, source) {
-                Ok(bytes) if self.rerun => {
-                    write_whole(&staged.sources().join(layout.inside(path)), &bytes)?
-                }
-                Ok(_) => {}
-                Err(fault) => faults.push(fault),
-            }
-        }
-        Ok(staged)
-    }
-
-    fn verify(&self, store: &Store, run: &RunRecord, bundle: Option<&Unpacked>) -> Result<()> {
-        let withheld = bundle.map_or(HashSet::new(), |bundle| bundle.withheld.clone());
-        let mut audit = audit(store, run, &withheld);
-        let staged = self.stage(run, bundle, &mut audit.faults)?;
-        if let Some(bundle) = bundle {
-            audit.faults = bundle
-                .faults
-                .iter()
-                .chain(&audit.faults)
-                .map(|fault| bundle.shortened(fault))
-                .collect();
-        }
-        if let Some(first) = audit.faults.first() {
-            audit
-                .faults
-                .iter()
-                .take(MOST_FAULTS_TOLD)
-                .for_each(|fault| output::tell(&format!("fault: {fault}")));
-            bail!(
-                "run {} does not verify: {}, beginning with {first}",
-                run.id,
-                count(audit.faults.len(), "fault")
-            );
-        }
-        let sources = count(run.sources().len() - staged.withheld.len(), "source file");
-        let (records, objects) =
-            (count(audit.records.len(), "task record"), count(audit.objects, "object"));
+        let path = Path::new(&self.subject);
+        let run = match path.is_file() || is_named_as_zip(path) {
+            true => RecordedRun::from_bundle(path, &options),
+            false => RecordedRun::find(&self.subject, &options),
+        }?;
+        let checked = run.check(&VerifyOptions {
+            sources: self.sources,
+            ..VerifyOptions::new().rerun(self.rerun)
+        })?;
+        checked
+            .audit
+            .faults
+            .iter()
+            .take(MOST_FAULTS_TOLD)
+            .for_each(|fault| output::tell(&format!("fault: {fault}")));
+        run.require_no_fault(&checked)?;
         output::print_safely(&format!(
-            "run {} ({}): {records}, {objects} and {sources} match their hashes\n",
-            run.id,
-            run.ending.word()
+            "run {} ({}): {}, {} and {} match their hashes\n",
+            run.id(),
+            run.record.ending.word(),
+            count(checked.counts.records, "task record"),
+            count(checked.audit.objects, "object"),
+            count(checked.counts.sources, "source file"),
         ))?;
-        if !withheld.is_empty() {
+        if checked.counts.withheld > 0 {
             output::print(&format!(
                 "{} withheld, and known only by hash\n",
-                count(withheld.len(), "file")
+                count(checked.counts.withheld, "file")
             ))?;
         }
-        if run.folder.is_empty() {
+        if run.record.folder.is_empty() {
             output::print("this record does not list source files, so none was checked\n")?;
         }
-        if self.rerun {
-            self.how.execute(store, run, (&audit.records, &withheld), &staged, bundle.is_none())
-        } else {
-            Ok(())
+        output::tell_notes(&run.all_corrections());
+        if !self.rerun {
+            return Ok(());
         }
+        let options = self.how.options()?;
+        let rerun = run.rerun(
+            &checked.audit,
+            &checked.staged,
+            &options,
+            &mut Display::new(jobs(options.jobs)),
+        )?;
+        let closely = match rerun.near {
+            (0, _) => "bit for bit".into(),
+            (near, furthest) => format!(
+                "bit for bit, but for the predictions of {near}, which are within {furthest:.1e} (the tolerance is {:e})",
+                options.tolerance
+            ),
+        };
+        output::print(&format!(
+            "{} of {} computed again, and all agree {closely}\n",
+            rerun.tasks,
+            count(rerun.recorded, "task")
+        ))
     }
 }
 
-impl Staged {
-    pub fn sources(&self) -> PathBuf {
-        self.folder.path().join("sources")
+impl Rerun {
+    fn options(&self) -> Result<RerunOptions> {
+        let programs = match (self.allow_commands, self.skip_commands) {
+            (true, _) => Programs::Allowed,
+            (_, true) => Programs::Trusted,
+            _ => Programs::OwnOnly,
+        };
+        let (sample, tolerance, jobs) = (self.sample, self.tolerance, self.machine.jobs);
+        Ok(RerunOptions {
+            sample,
+            tolerance,
+            programs,
+            jobs,
+            interrupt: process::listen_for_interrupt()?,
+        })
     }
 }

@@ -3,10 +3,10 @@
 use std::io::{Cursor, Read, Write};
 use std::process::Command;
 
+use graunt_testing::csv::shared;
 use serde_json::Value;
 
 use crate::cache::finished;
-use crate::csv::shared;
 use crate::project::{Finished, PIPELINE, Project, assert_says, denmark, own};
 
 type Entries = Vec<(String, Vec<u8>)>;

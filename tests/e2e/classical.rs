@@ -1,6 +1,7 @@
 //! Classical models on data whose answer is known, and on rough data.
 
-use crate::csv::{Csv, shared};
+use graunt_testing::csv::{Csv, shared};
+
 use crate::project::{HEADER, Project, assert_near, assert_says, denmark, tidy};
 
 /// An exact Lee-Carter surface with a straight index.

@@ -3,7 +3,8 @@
 use std::path::Path;
 use std::process::{Child, Command};
 
-use crate::csv::shared;
+use graunt_testing::csv::shared;
+
 use crate::programs::{AWKWARD, assert_echoed, echoing};
 use crate::project::{Finished, PIPELINE, Project, assert_says, inside, own, send, wait_until};
 use crate::tuning::sweep;
@@ -72,6 +73,18 @@ fn release(project: &Project, run: Child) -> String {
 }
 
 on_slurm! {
+    fn a_forced_step_runs_again_in_a_job() {
+        let project = crate::recorded::with_a_package();
+        project.edit(PIPELINE, "inputs: { table: own }", "inputs: { table: own }, with: { resources: { cpus: 1 } }");
+        project.run();
+        project.write("version", "2\n");
+        let forced = project.run_with(&[&SLURM[..], &["--force", "own"]].concat());
+        assert_eq!(forced.ran, ["after", "own"]);
+        assert_eq!(forced.stderr.matches("slurm: submitted array").count(), 2);
+        assert_eq!(project.show("after").numbers("x"), [2.0]);
+        project.call(&["verify", "last~1"]).succeeds();
+    }
+
     fn the_example_has_the_same_bits_as_locally() {
         let text = std::fs::read_to_string(shared("examples/deprivation.yaml")).unwrap();
         let text = text.replace("../data", shared("data").to_str().unwrap());

@@ -1,6 +1,7 @@
 //! Life tables and annuities.
 
-use crate::csv::shared;
+use graunt_testing::csv::shared;
+
 use crate::project::{Project, assert_near, assert_says, denmark, tidy};
 
 #[test]

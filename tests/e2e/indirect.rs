@@ -1,6 +1,7 @@
 //! Rates from life expectancy.
 
-use crate::csv::{Csv, shared};
+use graunt_testing::csv::{Csv, shared};
+
 use crate::project::{PIPELINE, Project, assert_near, assert_says, denmark};
 use crate::reference::{by_key, expected};
 
@@ -202,7 +203,7 @@ fn check_linear_link(name: &str, population: &str) {
     let models = "with: { model: linear_link }, matrix: { as_package: [true, false], \
         how: { LSE: { method: least_squares }, MLE: { method: poisson, as_package: true } }, smooth: [TRUE, FALSE], rotate: [TRUE, FALSE] }";
     let project = reference_case(name, models, &given);
-    let tolerances = |row: crate::csv::Row| match &*row.key(&["method", "smooth"]) {
+    let tolerances = |row: graunt_testing::csv::Row| match &*row.key(&["method", "smooth"]) {
         "LSE FALSE" => (1e-9, 1e-6),
         "MLE FALSE" => (1e-5, 1e-4),
         _ => (1e-3, 1e-2),

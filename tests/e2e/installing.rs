@@ -4,9 +4,9 @@
 use std::fs;
 use std::process::Command;
 
+use graunt_testing::csv::shared;
 use serde_json::Value;
 
-use crate::csv::shared;
 use crate::project::{Finished, PIPELINE, Project, assert_says, denmark, own, tidy};
 use crate::saving::workbook;
 

@@ -69,7 +69,7 @@ steps:
         )
         .succeeds()
         .stdout;
-        crate::csv::Csv::parse(&text)
+        graunt_testing::csv::Csv::parse(&text)
             .rows()
             .map(|row| row.key(&["population", "rate"]))
             .collect::<Vec<_>>()

@@ -1,60 +1,42 @@
-//! Holds the source's layers to one direction.
-
-use std::fs;
+//! Holds to one direction the layers that share a crate. Between crates, the compiler does.
 
 use crate::project::own;
 
-/// Everything may use these.
-const BASE: [&str; 4] = ["error", "text", "range", "table"];
-
-const MAY_USE: [(&str, &[&str]); 11] = [
-    ("pipeline", &[]),
-    ("store", &[]),
-    ("engine", &["pipeline", "store"]),
-    ("provenance", &["store"]),
-    ("numerics", &[]),
-    ("nn", &["numerics"]),
-    ("mortality", &["numerics"]),
-    ("formats", &["mortality"]),
-    ("report", &["mortality", "numerics"]),
-    ("models", &["mortality", "nn", "numerics"]),
-    (
-        "steps",
-        &[
-            "engine",
-            "pipeline",
-            "store",
-            "formats",
-            "report",
-            "models",
-            "mortality",
-            "nn",
-            "numerics",
-        ],
-    ),
+/// A folder, and the only items of its crate's root that it may name.
+const MAY_USE: [(&str, &[&str]); 3] = [
+    ("crates/engine/src/pipeline", &["pipeline"]),
+    ("crates/engine/src/store", &["store", "Revisions"]),
+    ("crates/engine/src/provenance", &["provenance", "store", "Revisions"]),
 ];
+
+/// Each file's path and text, without the files of tests.
+fn sources(folder: &str) -> Vec<(String, String)> {
+    let paths =
+        glob::glob(own(folder).join("**/*.rs").to_str().unwrap()).unwrap().map(Result::unwrap);
+    let sources: Vec<_> = paths
+        .filter(|path| !path.ends_with("tests.rs"))
+        .map(|path| (path.display().to_string(), std::fs::read_to_string(path).unwrap()))
+        .collect();
+    assert!(!sources.is_empty(), "{folder}");
+    sources
+}
 
 #[test]
 fn layers_depend_one_way() {
-    for path in glob::glob(own("src/*/**/*.rs").to_str().unwrap()).unwrap().map(Result::unwrap) {
-        let layer = path.strip_prefix(own("src")).unwrap().iter().next().unwrap().to_str().unwrap();
-        if layer == "cli" || path.ends_with("tests.rs") {
-            continue;
+    for (folder, allowed) in MAY_USE {
+        for (path, text) in sources(folder) {
+            for rest in text.replace("ro_crate::", "").split("crate::").skip(1) {
+                assert!(
+                    allowed.iter().any(|name| rest.starts_with(name)),
+                    "{path} uses {rest:.20}"
+                );
+            }
         }
-        let allowed =
-            MAY_USE.iter().find(|(name, _)| *name == layer).map_or(&[][..], |(_, allowed)| allowed);
-        for used in fs::read_to_string(&path)
-            .unwrap()
-            .replace("_crate::", "")
-            .split("crate::")
-            .skip(1)
-            .filter_map(|rest| rest.split([':', ';', ')']).next())
-        {
-            assert!(
-                used == layer || BASE.contains(&used) || allowed.contains(&used),
-                "{} uses `{used}`",
-                path.display()
-            );
-        }
+    }
+    for (path, text) in sources("src") {
+        assert!(
+            path.contains("/src/cli/") || !text.contains("crate::cli"),
+            "{path} uses the command line"
+        );
     }
 }

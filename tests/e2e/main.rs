@@ -1,7 +1,5 @@
 //! Tests that run the binary in a temporary folder, as a user would.
 
-#[path = "../support/csv.rs"]
-mod csv;
 #[path = "../support/project.rs"]
 mod project;
 
@@ -19,10 +17,12 @@ mod installing;
 mod keys;
 mod language;
 mod layers;
+mod library;
 mod networks;
 mod offices;
 mod programs;
 mod reading;
+mod recorded;
 mod reference;
 mod reports;
 mod saving;
@@ -30,4 +30,5 @@ mod scores;
 mod studies;
 mod tuning;
 mod ungrouping;
+mod upgrading;
 mod upkeep;

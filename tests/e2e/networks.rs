@@ -2,7 +2,8 @@
 
 use std::process::Command;
 
-use crate::csv::Csv;
+use graunt_testing::csv::Csv;
+
 use crate::project::{Finished, PIPELINE, Project, assert_near, assert_says, denmark, own, tidy};
 
 fn small(options: &str) -> Project {
@@ -43,7 +44,7 @@ fn intervals_join_the_members_spread_with_the_validation_error() {
     let validated = fitted.matching("model", "gru").filter(|row| {
         row.text("sex") == "male" && row.number("year") >= 2007.0 && row.number("age") >= 77.0
     });
-    let error = |row: crate::csv::Row| {
+    let error = |row: graunt_testing::csv::Row| {
         libm::log(
             row.number("rate")
                 / observed

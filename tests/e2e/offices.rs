@@ -1,7 +1,8 @@
 //! Tables laid out as statistical offices publish them. The small files here are made up.
 
+use graunt_testing::csv::{Csv, shared};
+
 use crate::bundles::zipped;
-use crate::csv::{Csv, shared};
 use crate::project::{HEADER, PIPELINE, Project, assert_near, assert_says};
 use crate::reading::ingesting;
 

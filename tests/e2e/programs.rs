@@ -1,6 +1,7 @@
 //! `command`: users' own programs as steps.
 
-use crate::csv::Csv;
+use graunt_testing::csv::Csv;
+
 use crate::project::{PIPELINE, Project, assert_near, assert_says, denmark, own, send, wait_until};
 
 pub const AWKWARD: &str = "a 'b' \"c\" $(touch hacked) `touch hacked`; %j\n*\\";

@@ -1,6 +1,7 @@
 //! `ingest`, `read`, `select` and `group`.
 
-use crate::csv::shared;
+use graunt_testing::csv::shared;
+
 use crate::project::{HEADER, PIPELINE, Project, assert_near, assert_says};
 
 pub fn ingesting(options: &str, text: &str) -> Project {

@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use crate::csv::{Csv, Row, shared};
+use graunt_testing::csv::{Csv, Row, shared};
+
 use crate::project::{Project, assert_near};
 
 /// Ingests a case's input, and runs `steps` on it.

@@ -3,9 +3,9 @@
 use std::fs;
 use std::process::Command;
 
+use graunt_testing::csv::{Csv, shared};
 use serde_json::Value;
 
-use crate::csv::{Csv, shared};
 use crate::project::{
     Finished, HEADER, PIPELINE, Project, assert_near, assert_says, denmark, own, tidy,
 };

@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use crate::csv::{Csv, shared};
+use graunt_testing::csv::{Csv, shared};
+
 use crate::project::{Finished, Project, assert_says, own};
 
 /// A pipeline file that lies elsewhere, with a cache of its own.
@@ -33,7 +34,7 @@ impl<'a> Study<'a> {
     }
 }
 
-fn mean<'a>(rows: impl Iterator<Item = crate::csv::Row<'a>>) -> f64 {
+fn mean<'a>(rows: impl Iterator<Item = graunt_testing::csv::Row<'a>>) -> f64 {
     let values: Vec<f64> = rows.map(|row| row.number("value")).collect();
     values.iter().sum::<f64>() / values.len() as f64
 }

@@ -1,6 +1,7 @@
 //! Age groups, and single ages from them.
 
-use crate::csv::{Csv, shared};
+use graunt_testing::csv::{Csv, shared};
+
 use crate::project::{HEADER, PIPELINE, Project, assert_near, assert_says, denmark};
 use crate::reference::{assert_rates, expected};
 

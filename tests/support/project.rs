@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use crate::csv::Csv;
+use graunt_testing::csv::Csv;
 
 pub const PIPELINE: &str = "study.yaml";
 pub const HEADER: &str = "population,sex,year,age,deaths,exposure\n";

@@ -1,0 +1,16 @@
+//! The pipeline language: from a YAML file to steps whose every value remembers its place.
+//!
+//! Nothing here knows which steps exist or what their options mean.
+
+mod de;
+mod document;
+mod node;
+mod paths;
+mod units;
+mod variables;
+mod yaml;
+
+pub use document::{AxisValue, InputRef, Pipeline, StepSpec, VERSION};
+pub use node::Node;
+pub use paths::{FilePath, Moved, plain_path};
+pub use units::{Amount, Time};

@@ -1,0 +1,11 @@
+//! What labels and headings mean, in the main European languages.
+
+pub mod ages;
+mod heading;
+pub mod labels;
+pub mod vocabulary;
+mod words;
+pub mod years;
+
+pub use heading::Heading;
+pub use words::{Phrases, squashed, words};

@@ -1,0 +1,255 @@
+//! Forecasts: a time-series model for each index, and the rates that follow.
+
+use graunt_base::error::{Error, Result, Warnings};
+use graunt_base::table::{Column, Table};
+use graunt_mortality::{Lexis, id_columns};
+use graunt_numerics::arima::{Arima, Continuation, MOST_TERMS};
+use ndarray::Array2;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::predictor::{Along, Factor, Predictor};
+use super::{Fit, IndexModel};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum JumpOff {
+    /// Continue the fitted rates.
+    #[default]
+    Fitted,
+    /// Apply the forecast change to the last observed rates.
+    Observed,
+}
+
+/// How far and by what means to forecast.
+#[derive(Clone, Copy, Serialize)]
+pub struct ForecastOptions {
+    pub horizon: usize,
+    pub index_model: IndexModel,
+    /// For the indices that one series of a pooled model has to itself.
+    pub own_index_model: Option<IndexModel>,
+    pub cohort_model: IndexModel,
+    pub jump_off: JumpOff,
+}
+
+/// A fit with a process for each copy of each index.
+pub struct Projection<'a> {
+    pub(super) fit: &'a Fit,
+    pub(super) options: ForecastOptions,
+    pub(super) processes: Vec<Process>,
+    /// The fit's predictor with its indices continued along their means.
+    pub(super) central: Predictor,
+    /// For each series, the year to jump off from and the linked observed rates in it.
+    jump_offs: Vec<(usize, Vec<f64>)>,
+}
+
+pub(super) struct Process {
+    pub term: usize,
+    pub copy: usize,
+    pub model: Arima,
+    pub continuation: Continuation,
+}
+
+impl Predictor {
+    pub(super) fn index(&self, term: usize) -> &Factor {
+        self.terms[term].index.as_ref().expect("only alpha has no index")
+    }
+
+    /// With room for `horizon` more years in each index.
+    pub(super) fn lengthened(&self, horizon: usize) -> Predictor {
+        let mut longer = Predictor {
+            lexis: Lexis { years: self.lexis.years + horizon, ..self.lexis.clone() },
+            ..self.clone()
+        };
+        let indices = longer
+            .factors_mut()
+            .filter(|factor| factor.along != Along::Age)
+            .flat_map(|factor| &mut factor.values);
+        indices.for_each(|values| values.resize(values.len() + horizon, f64::NAN));
+        longer
+    }
+
+    pub(super) fn set_path(&mut self, process: &Process, path: Vec<f64>) {
+        self.terms[process.term].index.as_mut().expect("only alpha has no index").values
+            [process.copy] = path;
+    }
+}
+
+impl<'a> Projection<'a> {
+    pub fn new(
+        fit: &'a Fit,
+        options: ForecastOptions,
+        warnings: &mut Warnings,
+    ) -> Result<Projection<'a>> {
+        let family = &fit.description.family;
+        let mut central = fit.predictor.lengthened(options.horizon);
+        let mut processes = Vec::new();
+        for (term, index) in fit
+            .predictor
+            .terms
+            .iter()
+            .enumerate()
+            .filter_map(|(number, term)| Some((number, term.index.as_ref()?)))
+        {
+            let has_common_trend = fit.predictor.indices().any(|index| index.shared);
+            let choice = match index.along {
+                Along::Cohort => options.cohort_model,
+                _ if index.shared || !has_common_trend => options.index_model,
+                _ => options.own_index_model.unwrap_or(if family.mean_reverting {
+                    IndexModel::MEAN_REVERTING
+                } else {
+                    options.index_model
+                }),
+            };
+            for (copy, series) in index.values.iter().enumerate() {
+                let name = |error: Error| {
+                    error.within(
+                        fit.owner(index, copy)
+                            .map_or(index.name.clone(), |id| format!("{} of {id}", index.name)),
+                    )
+                };
+                let model = choice.fit(series).map_err(name)?;
+                let continuation =
+                    model.continue_to(series, series.len() + options.horizon).map_err(name)?;
+                let process = Process { term, copy, model, continuation };
+                central.set_path(&process, process.continuation.path(0.0, |_| 0.0));
+                processes.push(process);
+            }
+        }
+        if !fit.description.converged {
+            warnings.push("the forecast rests on a fit that did not converge".into());
+        }
+        let projection = Projection {
+            fit,
+            options,
+            processes,
+            central,
+            jump_offs: jump_offs(fit, options.jump_off, warnings),
+        };
+        for (series, id) in fit.series().enumerate() {
+            let future = projection.future(&projection.central, series);
+            let mut empty =
+                future.indexed_iter().filter(|(_, value)| !fit.link().rate(**value).is_finite());
+            if let Some((first, _)) = empty.next() {
+                let first = projection.lexis().name_cell(id, first);
+                warnings.push(graunt_base::text::cells(
+                    1 + empty.count(),
+                    "without a usable forecast, for want of an estimate",
+                    &first,
+                ));
+            }
+        }
+        Ok(projection)
+    }
+
+    /// The years and ages forecast.
+    pub fn lexis(&self) -> Lexis {
+        self.fit.lexis().future(self.options.horizon)
+    }
+
+    /// One series' future on the scale of the link, under a lengthened predictor.
+    pub(super) fn future(&self, predictor: &Predictor, series: usize) -> Array2<f64> {
+        let mut future = predictor.surface(series, self.fit.lexis().years..predictor.lexis.years);
+        if let Some((year, observed)) = self.jump_offs.get(series) {
+            let fitted = predictor.surface(series, *year..year + 1);
+            for (mut years, gap) in future
+                .columns_mut()
+                .into_iter()
+                .zip(observed.iter().zip(&fitted).map(|(observed, fitted)| observed - fitted))
+            {
+                years += if gap.is_finite() { gap } else { 0.0 };
+            }
+        }
+        future
+    }
+
+    pub fn rates(&self) -> Result<Table> {
+        let one = |series| {
+            self.fit.rates_table(series, &self.lexis(), &self.future(&self.central, series))
+        };
+        Table::stack(&(0..self.fit.grids.len()).map(one).collect::<Vec<_>>())
+    }
+
+    /// The columns that name the process of each row.
+    fn naming(&self, processes: &[&Process]) -> Table {
+        let index = |process: &Process| self.central.index(process.term);
+        id_columns(processes.iter().map(|process| self.fit.owner(index(process), process.copy)))
+            .with("parameter", Column::text(processes.iter().map(|process| &index(process).name)))
+    }
+
+    /// Each index's forecast, with the standard error that its shocks alone give it.
+    pub fn indices(&self) -> Table {
+        let (mut owners, mut rows) = (Vec::new(), Vec::new());
+        for process in &self.processes {
+            let (index, errors) = (self.central.index(process.term), process.continuation.errors());
+            for (position, error) in errors.into_iter().enumerate().skip(process.continuation.next)
+            {
+                owners.push(process);
+                rows.push((
+                    index.along.label(&self.central.lexis, position),
+                    index.values[process.copy][position],
+                    error * process.model.variance.sqrt(),
+                ));
+            }
+        }
+        self.naming(&owners)
+            .with("index", Column::int(rows.iter().map(|row| row.0)))
+            .with("value", Column::float(rows.iter().map(|row| row.1)))
+            .with("se", Column::float(rows.iter().map(|row| row.2)))
+    }
+
+    pub fn index_models(&self) -> Table {
+        let models = || self.processes.iter().map(|process| &process.model);
+        let mut table = self
+            .naming(&self.processes.iter().collect::<Vec<_>>())
+            .with("p", Column::counts(models().map(|model| model.order.p)))
+            .with("d", Column::counts(models().map(|model| model.order.d)))
+            .with("q", Column::counts(models().map(|model| model.order.q)))
+            .with(
+                "constant",
+                Column::float(models().map(|model| model.order.constant.then_some(model.constant))),
+            )
+            .with("sigma2", Column::float(models().map(|model| model.variance)))
+            .with("loglik", Column::float(models().map(|model| model.loglik)))
+            .with("aicc", Column::float(models().map(|model| model.aicc)));
+        for (side, name) in ["ar", "ma"].into_iter().enumerate() {
+            for lag in 0..MOST_TERMS {
+                let coefficient = |model: &Arima| {
+                    <[_; 2]>::from(model.coefficients.split_at(model.order.p))[side]
+                        .get(lag)
+                        .copied()
+                };
+                table = table
+                    .with(&format!("{name}{}", lag + 1), Column::float(models().map(coefficient)));
+            }
+        }
+        table
+    }
+}
+
+/// Each series jumps off from its last year with weight.
+fn jump_offs(fit: &Fit, jump_off: JumpOff, warnings: &mut Warnings) -> Vec<(usize, Vec<f64>)> {
+    let mut jump_offs = Vec::new();
+    for grid in fit.grids.iter().filter(|_| jump_off == JumpOff::Observed) {
+        let year = (0..fit.lexis().years)
+            .rfind(|&year| grid.rate.row(year).iter().any(|rate| !rate.is_nan()))
+            .unwrap_or(0);
+        // From the counts where there are any, since a clipped cell was still observed.
+        let rate = |age: usize| {
+            Some(grid.deaths[(year, age)] / grid.exposure[(year, age)])
+                .filter(|rate| !rate.is_nan())
+                .unwrap_or(grid.rate[(year, age)])
+        };
+        let observed: Vec<f64> =
+            (0..fit.lexis().ages.len()).map(|age| fit.link().of_rate(rate(age))).collect();
+        let description =
+            "with no deaths or no data to jump off from, where the fitted rate is used";
+        warnings.extend(fit.lexis().describe_cells(
+            std::slice::from_ref(grid),
+            description,
+            |_, cell| cell.0 == year && !observed[cell.1].is_finite(),
+        ));
+        jump_offs.push((year, observed));
+    }
+    jump_offs
+}

@@ -1,0 +1,21 @@
+//! Mortality data and predictions, and the demography that needs no model.
+
+#[macro_use]
+extern crate graunt_base;
+
+pub mod abridging;
+pub mod annuity;
+mod data;
+pub mod deprivation;
+pub mod failures;
+mod grid;
+pub mod life_table;
+pub mod metrics;
+mod predictions;
+mod series;
+pub mod simulation;
+
+pub use data::{Cell, Mortality};
+pub use grid::{Grid, Lexis};
+pub use predictions::{Interval, PredictedCell, Predictions, Surface};
+pub use series::{AgeGroup, SeriesId, Sex, id_columns};

@@ -1,0 +1,93 @@
+//! One year's rates by age: what a life table is made from.
+
+use std::collections::BTreeMap;
+
+use crate::{AgeGroup, Mortality, PredictedCell, SeriesId, Sex};
+
+/// The HMD's protocol smooths the rates from the first of these ages that has [`FEW_DEATHS`] or fewer.
+pub(super) const FIRST_FITTED_AGE: i32 = 80;
+const LAST_OBSERVED_AGE: i32 = 95;
+const FEW_DEATHS: f64 = 100.0;
+
+fn first_sparse_age(ages: &[AgeGroup], deaths: &[f64]) -> i32 {
+    let old = ages.iter().zip(deaths).filter(|(age, _)| age.start >= FIRST_FITTED_AGE);
+    let mut sparse = old.filter(|(age, deaths)| {
+        age.start >= LAST_OBSERVED_AGE || deaths.is_nan() || **deaths <= FEW_DEATHS
+    });
+    sparse.next().map_or(i32::MAX, |(age, _)| age.start)
+}
+
+/// NaN marks what is missing.
+#[derive(Clone, Debug)]
+pub struct Schedule {
+    pub sex: Sex,
+    pub ages: Vec<AgeGroup>,
+    pub rates: Vec<f64>,
+    pub(super) counts: Option<Counts>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Counts {
+    pub deaths: Vec<f64>,
+    pub exposure: Vec<f64>,
+    /// The age from which deaths are too few to go by.
+    pub sparse_from: i32,
+}
+
+/// By year.
+pub type Schedules = BTreeMap<i32, Schedule>;
+
+impl Schedule {
+    pub fn of_rates(sex: Sex, ages: Vec<AgeGroup>, rates: Vec<f64>) -> Schedule {
+        Schedule { sex, ages, rates, counts: None }
+    }
+
+    pub fn predicted(sex: Sex, cells: &[PredictedCell]) -> Schedules {
+        let one = |cells: &[PredictedCell]| {
+            let (ages, rates) =
+                cells.iter().map(|cell| (cell.age, cell.rate.unwrap_or(f64::NAN))).unzip();
+            (cells[0].year, Schedule::of_rates(sex, ages, rates))
+        };
+        cells.chunk_by(|a, b| a.year == b.year).map(one).collect()
+    }
+
+    pub fn observed(data: &Mortality) -> BTreeMap<SeriesId, Schedules> {
+        let mut all = BTreeMap::<SeriesId, Schedules>::new();
+        let mut sparse = BTreeMap::<(&str, i32), i32>::new();
+        for (id, cells) in &data.0 {
+            for cells in cells.chunk_by(|a, b| a.year == b.year) {
+                let ages: Vec<AgeGroup> = cells.iter().map(|cell| cell.age).collect();
+                let columns = cells.iter().map(|cell| {
+                    [cell.rate, cell.deaths, cell.exposure].map(|value| value.unwrap_or(f64::NAN))
+                });
+                let [rates, deaths, exposure] = [0, 1, 2]
+                    .map(|column| columns.clone().map(|row| row[column]).collect::<Vec<_>>());
+                let has_counts =
+                    cells.iter().any(|cell| cell.deaths.is_some() && cell.exposure.is_some());
+                let counts = has_counts.then(|| Counts {
+                    sparse_from: first_sparse_age(&ages, &deaths),
+                    deaths,
+                    exposure,
+                });
+                if let Some(counts) = &counts {
+                    let earliest =
+                        sparse.entry((&id.population, cells[0].year)).or_insert(counts.sparse_from);
+                    *earliest = counts.sparse_from.min(*earliest);
+                }
+                all.entry(id.clone())
+                    .or_default()
+                    .insert(cells[0].year, Schedule { sex: id.sex, ages, rates, counts });
+            }
+        }
+        // The protocol smooths both sexes from the same age.
+        for (id, schedules) in &mut all {
+            for (year, counts) in schedules
+                .iter_mut()
+                .filter_map(|(year, schedule)| Some((year, schedule.counts.as_mut()?)))
+            {
+                counts.sparse_from = sparse[&(id.population.as_str(), *year)];
+            }
+        }
+        all
+    }
+}

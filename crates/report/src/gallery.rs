@@ -1,0 +1,178 @@
+//! A view's figures in the page: the first few as they are, and all of them packed for the selectors.
+
+use std::rc::Rc;
+
+use graunt_base::error::Result;
+use indexmap::IndexSet;
+use maud::{Markup, html};
+
+use super::draw::{self, HASH_DIGITS};
+use super::figure::{Figure, View};
+use super::pack::packed;
+use super::section::Piece;
+use super::{File, prose};
+
+/// How many figures a view opens with.
+const OPENING: usize = 6;
+/// Figures are alike, so they compress well together. The script unpacks only the packs it needs.
+const PER_PACK: usize = 24;
+
+pub struct Gallery {
+    view: View,
+    /// For each figure.
+    file_names: Vec<String>,
+    packs: Vec<String>,
+}
+
+/// A file name that is not `taken`, even where letter case does not count.
+pub fn file_stem(words: &str, taken: &mut IndexSet<String>) -> String {
+    let plain = words.to_lowercase();
+    let words: Vec<&str> = plain
+        .split(|c: char| !c.is_alphanumeric() && c != '_')
+        .filter(|word| !word.is_empty())
+        .collect();
+    let mut stem = words.join("-");
+    stem.truncate(stem.floor_char_boundary(150));
+    let (mut name, mut number) = (stem.clone(), 1);
+    while name.is_empty() || !taken.insert(name.clone()) {
+        number += 1;
+        name = format!("{stem}_{number}");
+    }
+    name
+}
+
+/// The command that traces each source.
+pub fn hashes(sources: &[Rc<Piece>]) -> Markup {
+    let line = |piece: &Piece| html! { code { (format!("graunt trace {:.HASH_DIGITS$}", piece.hash)) } " " (piece.name()) };
+    html! {
+        @match sources {
+            [] => {}
+            [only] => { div.hashes { (line(only)) } }
+            [first, rest @ ..] => {
+                details.hashes {
+                    summary { (line(first)) ", and " (rest.len()) " more" }
+                    @for piece in rest { div { (line(piece)) } }
+                }
+            }
+        }
+    }
+}
+
+impl Gallery {
+    pub fn new(section: &str, view: View, taken: &mut IndexSet<String>) -> Gallery {
+        let name = |figure: &Figure| {
+            file_stem(&format!("{section} {} {}", view.name, figure.title), taken) + ".svg"
+        };
+        Gallery { file_names: view.figures.iter().map(name).collect(), view, packs: Vec::new() }
+    }
+
+    pub fn figures(&self) -> &[Figure] {
+        &self.view.figures
+    }
+
+    fn kept(&self) -> usize {
+        self.figures().len().min(PER_PACK * self.packs.len())
+    }
+
+    pub fn left_out(&self) -> usize {
+        self.figures().len() - self.kept()
+    }
+
+    fn figure(&self, position: usize) -> Result<Markup> {
+        let figure = &self.figures()[position];
+        Ok(html! {
+            figure {
+                (draw::svg(figure)?)
+                figcaption.tools {
+                    button data-svg=(self.file_names[position]) title="Save this figure" { "SVG" }
+                    (hashes(&figure.sources))
+                }
+            }
+        })
+    }
+
+    /// Packs the next few figures, and tells how many bytes that took.
+    fn grow(&mut self) -> Result<usize> {
+        let next = (self.kept()..self.figures().len()).take(PER_PACK);
+        let figures =
+            next.map(|position| Ok(self.figure(position)?.0)).collect::<Result<Vec<_>>>()?;
+        self.packs.push(packed(&figures)?);
+        Ok(self.packs[self.packs.len() - 1].len())
+    }
+
+    /// Packs figures from each gallery in turn, until all are in or `room` bytes are used.
+    pub fn fill(galleries: &mut [&mut Gallery], mut room: usize) -> Result<()> {
+        while galleries.iter().any(|gallery| gallery.left_out() > 0) {
+            for gallery in galleries.iter_mut().filter(|gallery| gallery.left_out() > 0) {
+                room = room.saturating_sub(gallery.grow()?);
+            }
+            if room == 0 {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Those that it opens with, or every one.
+    pub fn files(&self, every: bool) -> Result<Vec<File>> {
+        let named = self.file_names.iter().zip(self.figures()).take(if every {
+            usize::MAX
+        } else {
+            OPENING
+        });
+        named
+            .map(|(name, figure)| {
+                Ok(File { name: name.clone(), text: draw::svg(figure)?.0 + "\n" })
+            })
+            .collect()
+    }
+
+    pub fn markup(&self) -> Result<Markup> {
+        let View { name, note, figures } = &self.view;
+        if figures.is_empty() {
+            return Ok(html! { @if !note.is_empty() { p.note { (prose(note)) } } });
+        }
+        let labels: Vec<_> = figures[..self.kept()].iter().map(|figure| &figure.labels).collect();
+        Ok(html! {
+            div.view data-index=(packed(&labels)?) data-packs=(self.packs.join(" ")) data-per-pack=(PER_PACK) data-opening=(OPENING) {
+                @if !name.is_empty() { h3 { (name) } }
+                @if !note.is_empty() { p.note { (prose(note)) } }
+                @if self.left_out() > 0 {
+                    p.warning { "To keep the page small, it holds only the first " (self.kept()) " of these " (figures.len()) " figures." }
+                }
+                div.figures { @for position in 0..figures.len().min(OPENING) { (self.figure(position)?) } }
+                p.more {
+                    span.count { @if figures.len() > OPENING { (OPENING) " of " (self.kept()) " figures." } }
+                    " " button hidden[figures.len() <= OPENING] { "Show more" }
+                }
+            }
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::figure::{Plot, Scale, Trace};
+
+    #[test]
+    fn file_names_are_safe_and_distinct() {
+        let mut taken = IndexSet::new();
+        let names = ["../A b", "a/B", "", "<>"].map(|words| file_stem(words, &mut taken));
+        assert_eq!(names, ["a-b", "a-b_2", "_2", "_3"]);
+    }
+
+    #[test]
+    fn a_full_page_says_what_it_left_out() {
+        let figure = |number: usize| {
+            let trace = Trace::named("", 0).through([(0.0, number as f64)]);
+            let plot = Plot::chart(Scale::Whole.titled(""), Scale::Linear.titled(""), [trace]);
+            Figure::new(&Default::default(), "", [], plot)
+        };
+        let view = View { name: "", note: String::new(), figures: (0..60).map(figure).collect() };
+        let mut gallery = Gallery::new("", view, &mut IndexSet::new());
+        Gallery::fill(&mut [&mut gallery], 1).unwrap();
+        assert!(gallery.markup().unwrap().0.contains("only the first 24 of these 60 figures"));
+        assert_eq!(gallery.files(true).unwrap().len(), 60);
+    }
+}

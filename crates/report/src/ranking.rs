@@ -1,0 +1,139 @@
+//! Ranks what a study compares, from all of its scores.
+
+use std::collections::HashSet;
+
+use graunt_base::table::{Column, Table};
+use graunt_numerics::statistics::mean;
+use indexmap::IndexMap;
+
+use super::labels::{Labels, grouped};
+use super::section::{Content, Group, Section, groups_of};
+
+/// What a score can be broken down by, beside its labels.
+pub const BREAKDOWNS: [&str; 3] = ["age", "horizon", "year"];
+
+pub struct Ranking<'a> {
+    pub caption: String,
+    pub table: Table,
+    /// The metric that decides, and the input that it is from.
+    pub metric: &'a str,
+    pub source: &'a str,
+    /// The best first.
+    pub places: Vec<Place<'a>>,
+    /// All that the table is made from.
+    pub scores: Vec<&'a Group>,
+}
+
+pub struct Place<'a> {
+    pub candidate: Labels,
+    pub value: f64,
+    pub sources: Vec<&'a Group>,
+}
+
+/// One metric of one input, by candidate.
+type Tally<'a> = IndexMap<Labels, Vec<&'a Group>>;
+
+fn known<'a>(groups: &'a [&Group], column: &'a str) -> impl Iterator<Item = f64> {
+    groups.iter().flat_map(move |group| group.numbers(column)).filter(|value| !value.is_nan())
+}
+
+/// The scores that compare what the first does. A mean over ages or years is not the metric of all cells,
+/// so such scores count only where there are no others.
+fn comparable(sections: &[Section]) -> Vec<&Group> {
+    let compared =
+        |group: &Group| group.labels.candidate().0.names().map(String::from).collect::<Vec<_>>();
+    let mut scores: Vec<&Group> =
+        groups_of(sections, Content::Scores).filter(|group| !compared(group).is_empty()).collect();
+    let first = scores.first().map(|group| compared(group));
+    scores.retain(|group| Some(compared(group)) == first);
+    let is_whole = |group: &&Group| !BREAKDOWNS.iter().any(|by| group.has(by));
+    if scores.iter().any(|group| is_whole(group) && can_decide(metric(group))) {
+        scores.retain(is_whole);
+    }
+    scores
+}
+
+/// For each input, the one under whose name it is shown. Inputs that score different candidates, such as a
+/// group's own models and graunt's, share their columns.
+fn columns<'a>(scores: &[&'a Group]) -> IndexMap<&'a str, &'a str> {
+    let by_port =
+        grouped(scores.iter().map(|group| (&*group.piece.port, group.labels.candidate().0)));
+    let mut taken = IndexMap::<&str, HashSet<Labels>>::new();
+    let column = |(port, own): (&'a str, Vec<Labels>)| {
+        let free = taken.iter().find(|(_, others)| !own.iter().any(|one| others.contains(one)));
+        let column = free.map_or(port, |(column, _)| *column);
+        taken.entry(column).or_default().extend(own);
+        (port, column)
+    };
+    by_port.into_iter().map(column).collect()
+}
+
+fn metric(group: &Group) -> &str {
+    group.labels.get("metric").unwrap_or_default()
+}
+
+/// Coverage and width say little without each other.
+fn can_decide(metric: &str) -> bool {
+    !["picp", "mpiw"].contains(&metric)
+}
+
+impl<'a> Ranking<'a> {
+    /// `None` if there are no scores, or nothing to compare.
+    pub fn of(sections: &'a [Section]) -> Option<Ranking<'a>> {
+        let scores = comparable(sections);
+        let by_candidate = |groups: Vec<&'a Group>| {
+            grouped(groups.into_iter().map(|group| (group.labels.candidate().0, group)))
+        };
+        let columns = columns(&scores);
+        let tallies: IndexMap<(&str, &str), Tally> = grouped(
+            scores.iter().map(|&group| ((columns[&*group.piece.port], metric(group)), group)),
+        )
+        .into_iter()
+        .map(|(key, groups)| (key, by_candidate(groups)))
+        .collect();
+        let (&(source, metric), leading) =
+            tallies.iter().find(|((_, metric), _)| can_decide(metric))?;
+        let place = |(candidate, groups): (&Labels, &Vec<&'a Group>)| Place {
+            candidate: candidate.clone(),
+            value: mean(known(groups, "value")),
+            sources: groups.clone(),
+        };
+        let badness = |place: &Place| match place.value {
+            value if value.is_nan() => f64::INFINITY,
+            value if metric == "explanation_ratio" => -value,
+            value => value,
+        };
+        let mut places: Vec<Place> = leading.iter().map(place).collect();
+        places.sort_by(|a, b| badness(a).total_cmp(&badness(b)));
+
+        let mut table = Table::default().with("rank", Column::counts(1..=places.len()));
+        for axis in places[0].candidate.names() {
+            table = table.with(
+                axis,
+                Column::optional_text(places.iter().map(|place| place.candidate.get(axis))),
+            );
+        }
+        for (&(section, metric), tally) in &tallies {
+            let is_repeated = tallies.keys().filter(|(_, other)| *other == metric).count() > 1;
+            let name = if is_repeated { format!("{section} {metric}") } else { metric.into() };
+            let average = |place: &Place| {
+                tally.get(&place.candidate).map_or(f64::NAN, |groups| mean(known(groups, "value")))
+            };
+            table = table.with(&name, Column::known(places.iter().map(average)));
+        }
+        let ports: Vec<&str> =
+            columns.keys().copied().filter(|port| columns[port] == source).collect();
+        let mut caption = format!("Ranked by {metric} in `{}`.", ports.join("` and `"));
+        if tallies.values().flat_map(Tally::values).any(|groups| known(groups, "value").count() > 1)
+        {
+            caption += " Each figure is the plain mean of that metric's rows.";
+        }
+        let cells: Vec<i64> =
+            places.iter().map(|place| known(&place.sources, "n").sum::<f64>() as i64).collect();
+        if cells.iter().any(|&scored| scored != cells[0]) {
+            caption += " They were not all scored on the same cells.";
+            table = table.with("cells", Column::int(cells));
+        }
+        Some(Ranking { caption, table, metric, source, places, scores })
+    }
+}

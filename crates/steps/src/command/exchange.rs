@@ -1,0 +1,145 @@
+//! Tables to and from a program.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use graunt_base::error::{Attempt, Result, Warnings};
+use graunt_engine::store::Artifact;
+use graunt_engine::{Kind, Supplied, Task};
+use graunt_formats::{self as formats, Dialect, Findings, Layout, Source};
+use indexmap::IndexMap;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::de::{self, Deserializer};
+use serde::{Deserialize, Serialize};
+
+use super::tables::{as_predictions, plain_csv, plain_table};
+use crate::kinds::{ANY_MODEL, FILE, MORTALITY, PREDICTIONS, TABLE};
+use crate::stored_model::networks;
+
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Format {
+    /// UTF-8 with commas, every digit, and nothing for a missing value.
+    #[default]
+    Csv,
+    Parquet,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Declared {
+    Table,
+    Predictions,
+    Mortality,
+    File,
+}
+
+pub fn declarations<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<IndexMap<String, Declared>, D::Error> {
+    struct Either;
+    impl<'de> de::Visitor<'de> for Either {
+        type Value = IndexMap<String, Declared>;
+
+        fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+            f.write_str("names, or a map from names to kinds")
+        }
+
+        fn visit_str<E: de::Error>(self, name: &str) -> Result<Self::Value, E> {
+            Ok([(name.into(), Declared::Table)].into())
+        }
+
+        fn visit_seq<A: de::SeqAccess<'de>>(self, names: A) -> Result<Self::Value, A::Error> {
+            let names = Vec::<String>::deserialize(de::value::SeqAccessDeserializer::new(names))?;
+            Ok(names.into_iter().map(|name| (name, Declared::Table)).collect())
+        }
+
+        fn visit_map<A: de::MapAccess<'de>>(self, kinds: A) -> Result<Self::Value, A::Error> {
+            Deserialize::deserialize(de::value::MapAccessDeserializer::new(kinds))
+        }
+    }
+    deserializer.deserialize_any(Either)
+}
+
+pub fn declarations_schema(generator: &mut SchemaGenerator) -> Schema {
+    json_schema!({ "anyOf": [IndexMap::<String, Declared>::json_schema(generator), Vec::<String>::json_schema(generator)] })
+}
+
+impl Format {
+    fn extension(self) -> &'static str {
+        if self == Format::Csv { ".csv" } else { ".parquet" }
+    }
+}
+
+/// Writes an input into the program's folder. A model becomes a folder of ONNX files.
+pub fn hand_over(input: &Supplied, format: Format, folder: &Path) -> Result<PathBuf> {
+    let write = |path: PathBuf, bytes: &[u8]| {
+        fs::write(&path, bytes)
+            .or_fail(format_args!("cannot write {}", path.display()))
+            .map(|()| path)
+    };
+    let path = |extension: &str| folder.join(format!("in.{}{extension}", input.port));
+    if input.facts.kind == FILE {
+        return write(path(""), &input.value.bytes()?);
+    }
+    if ANY_MODEL.contains(&input.facts.kind) {
+        let files = networks(input.value)?;
+        if files.is_empty() {
+            return Err(error!("the input `{}` holds no network", input.port)
+                .hint("a classical model's `.parameters` is a table"));
+        }
+        fs::create_dir(path("")).or_fail(path("").display())?;
+        for (words, onnx) in files {
+            write(path("").join(format!("{}.onnx", words.join("-").replace('/', "_"))), &onnx)?;
+        }
+        return Ok(path(""));
+    }
+    let table = input.value.table()?;
+    write(
+        path(format.extension()),
+        &if format == Format::Csv { plain_csv(&table)? } else { table.to_parquet()? },
+    )
+}
+
+impl Declared {
+    pub fn kind(self) -> Kind {
+        match self {
+            Declared::Table => TABLE,
+            Declared::Predictions => PREDICTIONS,
+            Declared::Mortality => MORTALITY,
+            Declared::File => FILE,
+        }
+    }
+
+    pub fn path(self, name: &str, format: Format, folder: &Path) -> PathBuf {
+        folder.join(format!(
+            "out.{name}{}",
+            if self.kind() == FILE { "" } else { format.extension() }
+        ))
+    }
+
+    pub fn take_over(self, path: &Path, task: &Task, warnings: &mut Warnings) -> Result<Artifact> {
+        let bytes = match fs::read(path) {
+            Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => {
+                return Err(error!("the program did not write it")
+                    .hint("pass it the path, with `{out.NAME}` in `run`"));
+            }
+            read => read.or_fail(path.display())?,
+        };
+        Ok(match self {
+            Declared::File => Artifact::Bytes(bytes),
+            Declared::Table => plain_table(bytes)?.into(),
+            Declared::Predictions => as_predictions(plain_table(bytes)?, task)?.into(),
+            Declared::Mortality => {
+                // The private folder's name would differ between runs, and means nothing to the reader.
+                let name = Path::new(path.file_name().unwrap_or_default());
+                let (dialect, mut findings) = (Dialect::default(), Findings::default());
+                let sheets = formats::open(name, &bytes.into(), &dialect, &mut findings)?;
+                let source = Source { sheets, dialect, layout: Layout::default() };
+                let table = formats::read_mortality(&[source], &mut findings)?;
+                warnings.extend(findings.warnings());
+                table.into()
+            }
+        })
+    }
+}

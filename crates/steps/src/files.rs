@@ -1,0 +1,144 @@
+//! What `ingest` and `read` share: their options, and the way from `path` to sheets.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use graunt_base::error::{Attempt, Result};
+use graunt_engine::Task;
+use graunt_engine::pipeline::FilePath;
+use graunt_formats::{self as formats, Dialect, Findings, Sheet};
+use indexmap::IndexSet;
+
+/// Each file once. A path that exists is never taken as a glob.
+pub fn find(paths: &[FilePath]) -> Result<Vec<PathBuf>> {
+    ensure!(!paths.is_empty(), option: "path", "the option `path` is required");
+    let mut files = IndexSet::new();
+    for path in paths {
+        for file in matches(path).map_err(|error| error.option("path"))? {
+            formats::check_size(&file).map_err(|error| error.option("path"))?;
+            files.insert(file);
+        }
+    }
+    Ok(files.into_iter().collect())
+}
+
+fn matches(FilePath { base, written }: &FilePath) -> Result<Vec<PathBuf>> {
+    let path = base.join(written);
+    if path.is_dir() {
+        return hmd_files(&path);
+    }
+    if path.exists() {
+        return Ok(vec![path]);
+    }
+    if !written.contains(['*', '?', '[']) {
+        let hint = "a path is relative to the pipeline file, or to the working folder if it comes from --set";
+        return Err(error!("there is no file {}", path.display()).hint(hint));
+    }
+    let pattern = PathBuf::from(glob::Pattern::escape(&base.to_string_lossy())).join(written);
+    let found = glob::glob(&pattern.to_string_lossy())
+        .or_fail(format_args!("`{written}` is not a glob"))?;
+    let mut files = found.collect::<Result<Vec<_>, _>>().or_fail(path.display())?;
+    files.retain(|file| file.is_file());
+    ensure!(!files.is_empty(), "no file matches {}", path.display());
+    Ok(files)
+}
+
+/// A folder stands for the HMD downloads in it, in either layout.
+fn hmd_files(folder: &Path) -> Result<Vec<PathBuf>> {
+    let base = glob::Pattern::escape(&folder.to_string_lossy());
+    let patterns = (0..4).map(|depth| format!("{base}/{}*.txt*", "*/".repeat(depth)));
+    let paths = patterns.flat_map(|pattern| glob::glob(&pattern).into_iter().flatten().flatten());
+    let found = formats::choose_hmd_files(paths);
+    if found.is_empty() {
+        return Err(error!(
+            "{} is a folder with no HMD files such as ITA.Deaths_1x1.txt",
+            folder.display()
+        )
+        .hint("name a file in it, or use a glob such as `folder/*.csv`"));
+    }
+    Ok(found)
+}
+
+/// The sheets of some of a task's files.
+pub fn open(
+    task: &Task,
+    which: Range<usize>,
+    dialect: &Dialect,
+    findings: &mut Findings,
+) -> Result<Vec<Sheet>> {
+    let mut sheets = Vec::new();
+    for file in &task.files()[which] {
+        sheets.extend(formats::open(&file.path, &file.bytes, dialect, findings)?);
+    }
+    Ok(sheets)
+}
+
+/// Declares the options of a step that reads files: its own, among those that all such steps have.
+/// serde's `flatten` would lose the types and places of the values.
+macro_rules! reading_options {
+    ($(#[$about:meta])* struct $name:ident { $($(#[$note:meta])* $field:ident: $kind:ty,)* }) => {
+        $(#[$about])*
+        #[derive(Default, serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
+        #[serde(default)]
+        struct $name {
+            /// Files, globs, or folders of HMD downloads.
+            #[serde(skip_serializing)]
+            path: Vec<graunt_engine::pipeline::FilePath>,
+            /// Where the files came from, in your own words, for the run record.
+            #[serde(skip_serializing)]
+            origin: Option<String>,
+            $($(#[$note])* $field: $kind,)*
+            /// The rows to keep, by their labels, as in `{ unit: NR, geo: [BE, NL] }`.
+            #[serde(rename = "where")]
+            keep: std::collections::BTreeMap<String, Vec<String>>,
+            /// The sheets of a workbook, by name or glob. Needed where several hold tables.
+            sheet: Vec<String>,
+            /// The files in a zip file, by name or glob. Needed where it has several.
+            member: Vec<String>,
+            /// The line or lines that name the columns, as in `6..7`, where they are not found.
+            header: Option<graunt_base::range::Span>,
+            /// The encoding of text that is not Unicode, such as `windows-1252`.
+            encoding: Option<String>,
+            /// What parts the fields of text, where it is not found.
+            separator: Option<graunt_formats::Separator>,
+            /// The decimal mark, where the file leaves it in doubt.
+            decimal: Option<graunt_formats::Decimal>,
+            /// Further marks of a missing number, such as `-99`.
+            missing: Vec<String>,
+            /// What a dash in place of a number stands for.
+            dash: Option<graunt_formats::Dash>,
+            #[serde(skip)]
+            files: Vec<std::path::PathBuf>,
+        }
+
+        impl $name {
+            fn dialect(&self) -> graunt_formats::Dialect {
+                graunt_formats::Dialect {
+                    encoding: self.encoding.clone(),
+                    separator: self.separator,
+                    decimal: self.decimal,
+                    sheets: self.sheet.clone(),
+                    members: self.member.clone(),
+                    header: self.header,
+                    missing: self.missing.clone(),
+                    dash: self.dash,
+                    keep: self.keep.clone(),
+                }
+            }
+
+            /// What the user and the file itself say of where it came from.
+            fn origin_of(&self, file: &[u8]) -> Option<String> {
+                let said = self.origin.clone().into_iter().chain(graunt_formats::stated_origin(file));
+                said.reduce(|user, file| format!("{user}; {file}"))
+            }
+
+            /// Finds the files, and refuses what can be told to be wrong without reading them.
+            fn locate(&mut self) -> graunt_base::error::Result<()> {
+                graunt_base::decoding::encoding_of(&[], self.encoding.as_deref())?;
+                self.files = crate::files::find(&self.path)?;
+                Ok(())
+            }
+        }
+    };
+}
+pub(super) use reading_options;

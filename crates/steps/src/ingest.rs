@@ -1,0 +1,134 @@
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use graunt_base::error::{Result, Warnings};
+use graunt_engine::pipeline::Node;
+use graunt_engine::store::Recipe;
+use graunt_engine::{Inputs, Output, Outputs, Step, StepType, Task, Variants};
+use graunt_formats::{
+    self as formats, Findings, LastAge, Layout, Measure, Period, PopulationDate, Role, Source,
+};
+use graunt_mortality::Sex;
+use schemars::JsonSchema;
+
+use crate::files::{self, reading_options};
+use crate::kinds::MORTALITY;
+
+pub static TYPE: StepType = StepType {
+    name: "ingest",
+    inputs: Inputs::Named(&[], &[]),
+    outputs: &[Output("data", MORTALITY)],
+    schema: Ingest::json_schema,
+    build,
+};
+
+reading_options! {
+    /// Reads deaths, exposures or rates from CSV, Excel, Parquet, Arrow or HMD's files. They may come
+    /// from different files. `graunt inspect FILE` suggests the options.
+    struct Ingest {
+        /// The file's name for a column that is not found by itself, as in `{ population: area }`.
+        columns: BTreeMap<Role, String>,
+        /// One value for every row, as in `{ sex: female }`.
+        set: BTreeMap<Role, String>,
+        /// What codes for the sexes mean, as in `{ 1: male, 2: female }`.
+        sexes: BTreeMap<String, Sex>,
+        /// What labels for ages mean, as in `{ infants: 0, B: 1-4, 999: unknown, sum: total }`.
+        ages: BTreeMap<String, String>,
+        /// What the values are, where their columns have names such as `Value`, `Males` or `2019`.
+        measure: Option<Measure>,
+        /// The number of people that rates or probabilities are per, such as 1000.
+        per: Option<f64>,
+        /// The unit of deaths, exposures and headcounts: 1000 for thousands.
+        counts_in: Option<f64>,
+        /// The day on which a headcount was taken.
+        population_date: Option<PopulationDate>,
+        /// The year that stands for a period such as 2017-2019.
+        period: Option<Period>,
+        /// Whether the last age is open, where the file does not say.
+        last_age: LastAge,
+        /// More files of the same data that need other options: each entry has a `path` and options of its own.
+        #[schemars(with = "Vec<serde_json::Map<String, serde_json::Value>>")]
+        join: Vec<Ingest>,
+    }
+}
+
+fn build(options: &Node) -> Result<Variants> {
+    let mut step: Ingest = options.parse()?;
+    step.prepare()?;
+    for joined in &mut step.join {
+        ensure!(joined.join.is_empty(), option: "join", "an entry of `join` cannot have a `join`");
+        joined.prepare().map_err(|error| error.option("join"))?;
+        step.files.extend(joined.files.iter().cloned());
+    }
+    Variants::one(step)
+}
+
+impl Ingest {
+    fn prepare(&mut self) -> Result<()> {
+        for (name, scale) in [("per", self.per), ("counts_in", self.counts_in)] {
+            let is_sound = scale.is_none_or(|scale| (1.0..=1e9).contains(&scale));
+            ensure!(is_sound, option: name, "`{name}` must be from 1 to 1000000000");
+        }
+        ensure!(!self.set.contains_key(&Role::Measure), option: "set", "`measure` is an option of its own");
+        self.layout().check_ages().map_err(|error| error.option("ages"))?;
+        self.locate()
+    }
+
+    fn layout(&self) -> Layout {
+        Layout {
+            columns: self.columns.clone(),
+            constants: self.set.clone(),
+            sexes: self.sexes.clone(),
+            ages: self.ages.clone(),
+            measure: self.measure,
+            per: self.per,
+            counts_in: self.counts_in,
+            population_date: self.population_date,
+            period: self.period,
+            last_age: self.last_age,
+        }
+    }
+
+    /// Each set of options, with the number of the task's files that are its own.
+    fn parts(&self) -> impl Iterator<Item = (&Ingest, usize)> {
+        let joined = self.join.iter().map(|joined| (joined, joined.files.len()));
+        let own = self.files.len() - joined.clone().map(|(_, count)| count).sum::<usize>();
+        std::iter::once((self, own)).chain(joined)
+    }
+}
+
+impl Step for Ingest {
+    fn files(&self) -> &[PathBuf] {
+        &self.files
+    }
+
+    fn origin(&self, position: usize, file: &[u8]) -> Option<String> {
+        let mut owners =
+            self.parts().flat_map(|(options, count)| std::iter::repeat_n(options, count));
+        owners.nth(position)?.origin_of(file)
+    }
+
+    fn recipe(&self, _: &Task) -> Result<Recipe> {
+        // The one thing that a path can contribute to the result.
+        let codes: Vec<_> =
+            self.files.iter().map(|path| formats::population_from_path(path)).collect();
+        let counts: Vec<usize> = self.parts().skip(1).map(|(_, count)| count).collect();
+        Ok(Recipe::default()
+            .with_options(self)
+            .with("codes in file names", serde_json::json!(codes))
+            .with("files in each join", serde_json::json!(counts)))
+    }
+
+    fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
+        let (mut sources, mut first, mut findings) = (Vec::new(), 0, Findings::default());
+        for (options, count) in self.parts() {
+            let dialect = options.dialect();
+            let sheets = files::open(task, first..first + count, &dialect, &mut findings)?;
+            sources.push(Source { sheets, dialect, layout: options.layout() });
+            first += count;
+        }
+        let table = formats::read_mortality(&sources, &mut findings)?;
+        warnings.extend(findings.warnings());
+        Ok(vec![("data", table.into())])
+    }
+}

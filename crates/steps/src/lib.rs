@@ -1,0 +1,80 @@
+//! What `uses` can name. A step is thin: its options, its ports, and a call into the layers below.
+
+#[macro_use]
+extern crate graunt_base;
+
+mod abridge;
+mod annuity;
+mod bootstrap;
+mod calibrate;
+mod combine;
+mod command;
+mod corrections;
+mod demography;
+mod estimate;
+mod explain;
+mod files;
+mod fit;
+mod forecast;
+mod gather;
+mod group;
+mod ingest;
+mod kinds;
+mod life_table;
+mod past;
+mod process;
+mod read;
+pub mod release_1;
+mod report;
+mod score;
+mod select;
+mod services;
+mod simulate;
+mod split;
+mod stored_model;
+mod tune;
+
+pub use command::LOG;
+pub use fit::models;
+use graunt_engine::{Catalog, Revisions, StepType};
+pub use kinds::{ANY_MODEL, ANY_TABLE, FILE, REPORT, WITHOUT_OBSERVATIONS};
+pub use process::Programs;
+pub use services::Services;
+pub use stored_model::networks;
+
+/// Whether a step of this type runs code that is not graunt's.
+pub fn runs_programs(step_type: &StepType) -> bool {
+    step_type.name == command::TYPE.name
+}
+
+pub static CATALOG: Catalog = Catalog {
+    step_types: ALL,
+    revisions: Revisions {
+        corrections: corrections::CORRECTIONS,
+        release_1_codes: release_1::CODES,
+    },
+};
+
+pub static ALL: &[&StepType] = &[
+    &ingest::TYPE,
+    &read::TYPE,
+    &simulate::TYPE,
+    &select::TYPE,
+    &group::TYPE,
+    &split::TYPE,
+    &abridge::TYPE,
+    &life_table::TYPE,
+    &fit::TYPE,
+    &tune::TYPE,
+    &forecast::TYPE,
+    &estimate::TYPE,
+    &bootstrap::TYPE,
+    &combine::TYPE,
+    &calibrate::TYPE,
+    &explain::TYPE,
+    &annuity::TYPE,
+    &score::TYPE,
+    &command::TYPE,
+    &gather::TYPE,
+    &report::TYPE,
+];

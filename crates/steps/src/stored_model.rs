@@ -1,0 +1,229 @@
+//! How fitted models lie in the cache.
+//!
+//! ```text
+//! { classical: { 1: { description, data, parameters }, 2: … } }                    one for each fit
+//! { ensemble: { description, data, noise or noise_network, members: { 1: onnx, … } } }
+//! { estimator: { description, data, networks: { NAME: { 1: onnx, … } } } }         data if it learns
+//! ```
+
+use bytes::Bytes;
+use graunt_base::error::{Result, Warnings};
+use graunt_base::table::{Column, Table};
+use graunt_base::text::some_of;
+use graunt_engine::Task;
+use graunt_engine::store::{Artifact, Handle, Recipe};
+use graunt_models::Members;
+use graunt_models::classical::Fit;
+use graunt_models::estimator::Estimator;
+use graunt_models::neural::{Design, Ensemble, History, NoiseVariance};
+use graunt_mortality::Mortality;
+
+use crate::services::runtime;
+
+/// A model that forecasts.
+pub enum StoredModel<'a> {
+    Classical(Vec<Handle<'a>>),
+    Ensemble(StoredEnsemble<'a>),
+}
+
+#[derive(Clone, Copy)]
+pub struct StoredEnsemble<'a>(Handle<'a>);
+
+#[derive(Clone, Copy)]
+pub struct StoredEstimator<'a>(Handle<'a>);
+
+/// A bundle with pieces named 1, 2, 3 and so on. If they are tables, it reads as one table.
+pub fn numbered(pieces: impl IntoIterator<Item = impl Into<Artifact>>) -> Artifact {
+    Artifact::bundle(
+        (1_usize..).zip(pieces).map(|(number, piece)| (number.to_string(), piece.into())),
+    )
+}
+
+/// The piece of this name from each part, passed on without being read.
+pub fn from_each_part(task: &Task, name: &str) -> Result<Artifact> {
+    Ok(numbered(task.parts().into_iter().map(|part| part.get(name)).collect::<Result<Vec<_>>>()?))
+}
+
+/// Adds the runtime's version and provider, on which a network's predictions depend.
+pub fn with_runtime(task: &Task, recipe: Recipe) -> Result<Recipe> {
+    Ok(recipe.with("runtime", runtime(task)?.identity()))
+}
+
+/// The recipe of a step that takes any model: only the options that this kind of model has a use for.
+pub fn recipe_for(
+    task: &Task,
+    options: &impl serde::Serialize,
+    for_networks: &[&str],
+) -> Result<Recipe> {
+    if !task.input("model").facts.needs_runtime {
+        return Ok(Recipe::default().with_options(options));
+    }
+    let mut options = serde_json::json!(options);
+    options
+        .as_object_mut()
+        .into_iter()
+        .for_each(|options| options.retain(|name, _| for_networks.contains(&name.as_str())));
+    with_runtime(task, Recipe::default().with_options(&options))
+}
+
+fn data_of(stored: Handle) -> Result<Mortality> {
+    stored
+        .find("data")
+        .map_or(Ok(Mortality::default()), |data| Mortality::from_table(&data.table()?))
+}
+
+pub fn store_fit(fit: &Fit, data: &Mortality) -> Result<Artifact> {
+    let pieces = [
+        ("description", Artifact::json(&fit.description)?),
+        ("data", data.to_table().into()),
+        ("parameters", fit.parameters().into()),
+    ];
+    Ok(Artifact::bundle(pieces))
+}
+
+pub fn restore_fit(stored: Handle) -> Result<Fit> {
+    Fit::restore(
+        stored.get("description")?.json()?,
+        &data_of(stored)?,
+        &stored.get("parameters")?.table()?,
+    )
+}
+
+pub fn fit_label(fit: &Fit) -> String {
+    some_of(fit.series(), 1)
+}
+
+/// Does `work`, and says in its warnings and errors which fit they are about.
+pub fn about_fit<T>(
+    fit: &Fit,
+    warnings: &mut Warnings,
+    work: impl FnOnce(&mut Warnings) -> Result<T>,
+) -> Result<T> {
+    let (label, mut own) = (fit_label(fit), Warnings::new());
+    let result = work(&mut own).map_err(|error| error.within(&label));
+    warnings.extend(own.iter().map(|warning| format!("{label}: {warning}")));
+    result
+}
+
+pub fn store_classical(fits: Artifact) -> Artifact {
+    Artifact::bundle([("classical", fits)])
+}
+
+pub fn store_ensemble(
+    design: &Design,
+    data: Handle,
+    noise: NoiseVariance,
+    members: Artifact,
+) -> Result<Artifact> {
+    let noise = match noise {
+        NoiseVariance::Constant(variances) => ("noise", Artifact::json(&variances)?),
+        NoiseVariance::Network(onnx) => ("noise_network", Artifact::Bytes(onnx)),
+    };
+    let pieces = [
+        ("description", Artifact::json(design)?),
+        ("data", data.into()),
+        noise,
+        ("members", members),
+    ];
+    Ok(Artifact::bundle([("ensemble", Artifact::bundle(pieces))]))
+}
+
+/// `networks` has the members of each ensemble, by its name.
+pub fn store_estimator(
+    estimator: &Estimator,
+    data: Option<Handle>,
+    networks: Vec<(String, Artifact)>,
+) -> Result<Artifact> {
+    let pieces =
+        [("description", Artifact::json(estimator)?), ("networks", Artifact::bundle(networks))];
+    Ok(Artifact::bundle([(
+        "estimator",
+        Artifact::bundle(pieces.into_iter().chain(data.map(|data| ("data", data.into())))),
+    )]))
+}
+
+/// The ensemble of these ONNX files.
+pub fn members_of<'a>(
+    task: &Task,
+    files: impl IntoIterator<Item = Handle<'a>>,
+) -> Result<Members<'a>> {
+    let files: Vec<Handle> = files.into_iter().collect();
+    Ok(Members::new(runtime(task)?, files.len(), move |member| files[member].bytes()))
+}
+
+/// Each network of a model, with words that tell it from the others.
+fn network_files(model: Handle<'_>) -> Vec<(Vec<String>, Handle<'_>)> {
+    let of_ensemble = model
+        .find("ensemble")
+        .and_then(|ensemble| ensemble.find("members"))
+        .map(|members| ("", members));
+    let of_estimator = model
+        .find("estimator")
+        .and_then(|estimator| estimator.find("networks"))
+        .into_iter()
+        .flat_map(Handle::pieces);
+    let words = |name: &str, member: &str| {
+        name.split_whitespace().map(String::from).chain([format!("member{member}")]).collect()
+    };
+    of_ensemble
+        .into_iter()
+        .chain(of_estimator)
+        .flat_map(|(name, members)| {
+            members.pieces().map(move |(member, onnx)| (words(name, member), onnx))
+        })
+        .collect()
+}
+
+/// The ONNX file of each of a model's networks, with words for its name.
+pub fn networks(model: Handle) -> Result<Vec<(Vec<String>, Bytes)>> {
+    network_files(model).into_iter().map(|(words, onnx)| Ok((words, onnx.bytes()?))).collect()
+}
+
+/// What a model consists of, for a report.
+pub fn outline(model: Handle) -> Table {
+    let fits = model.find("classical").map_or(0, |fits| fits.pieces().count());
+    Table::default()
+        .with("classical fits", Column::counts([fits]))
+        .with("networks", Column::counts([network_files(model).len()]))
+}
+
+impl<'a> StoredModel<'a> {
+    pub fn open(model: Handle<'a>) -> Result<StoredModel<'a>> {
+        match model.find("classical") {
+            Some(fits) => Ok(StoredModel::Classical(fits.pieces().map(|(_, fit)| fit).collect())),
+            None => Ok(StoredModel::Ensemble(StoredEnsemble(model.get("ensemble")?))),
+        }
+    }
+}
+
+impl<'a> StoredEnsemble<'a> {
+    pub fn restore(self) -> Result<Ensemble> {
+        let history = History::new(&data_of(self.0)?, &mut Warnings::new())?;
+        Ok(Ensemble::new(self.0.get("description")?.json()?, history))
+    }
+
+    pub fn noise(self) -> Result<NoiseVariance> {
+        match self.0.find("noise_network") {
+            Some(onnx) => Ok(NoiseVariance::Network(onnx.bytes()?.into())),
+            None => self.0.get("noise")?.json().map(NoiseVariance::Constant),
+        }
+    }
+
+    pub fn members(self, task: &Task) -> Result<Members<'a>> {
+        members_of(task, self.0.get("members")?.pieces().map(|(_, onnx)| onnx))
+    }
+}
+
+impl<'a> StoredEstimator<'a> {
+    pub fn open(model: Handle<'a>) -> Result<Self> {
+        model.get("estimator").map(StoredEstimator)
+    }
+
+    pub fn restore(self) -> Result<(Estimator, Mortality)> {
+        Ok((self.0.get("description")?.json()?, data_of(self.0)?))
+    }
+
+    pub fn members(self, task: &Task, ensemble: &str) -> Result<Members<'a>> {
+        members_of(task, self.0.get("networks")?.get(ensemble)?.pieces().map(|(_, onnx)| onnx))
+    }
+}

@@ -1,0 +1,46 @@
+//! What the program does to its own process. The library does none of it.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use graunt_base::error::{Attempt, Result};
+use graunt_base::panics;
+use graunt_nn::runtime::TELEMETRY_SWITCH;
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+/// What shells give a process that Ctrl-C ended.
+const INTERRUPTED: i32 = 130;
+
+/// Call before any other thread starts.
+#[allow(unsafe_code, clippy::disallowed_methods)]
+pub fn prepare() {
+    // SAFETY: no other thread exists that could be reading the environment.
+    unsafe { std::env::set_var(TELEMETRY_SWITCH, "1") };
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panics::is_expected() {
+            report(panic);
+        }
+    }));
+}
+
+#[allow(clippy::disallowed_methods)]
+pub fn enter(folder: &Path) -> Result<()> {
+    std::env::set_current_dir(folder)
+        .or_fail(format_args!("the job cannot enter {}", folder.display()))
+}
+
+pub fn listen_for_interrupt() -> Result<Arc<AtomicBool>> {
+    let interrupt = Arc::new(AtomicBool::new(false));
+    for signal in [SIGINT, SIGTERM] {
+        signal_hook::flag::register(signal, interrupt.clone())
+            .or_fail("cannot listen for Ctrl-C")?;
+    }
+    Ok(interrupt)
+}
+
+/// Without running destructors, which would pull the runtime from under the working threads.
+pub fn leave_interrupted() -> ! {
+    signal_hook::low_level::exit(INTERRUPTED)
+}

@@ -1,0 +1,124 @@
+//! Puts a run's reports where people can open them.
+
+use std::collections::HashSet;
+use std::fs;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use graunt_base::error::{Attempt, Result};
+use graunt_engine::store::write_whole;
+use graunt_engine::{NodeIndex, Outcome};
+use graunt_report::{self as report, File, StepCost};
+use graunt_steps::REPORT;
+use indexmap::IndexMap;
+
+use super::Study;
+use crate::file_names::file_stem;
+
+/// Lists what graunt wrote into a report's folder, so that it never removes a file of the user's.
+const MANIFEST: &str = ".written";
+
+/// A report that was written.
+pub(crate) struct Published {
+    pub page: PathBuf,
+    /// The folder of its figures and tables.
+    pub files: PathBuf,
+    pub headline: String,
+}
+
+/// Copies each report out of the cache, whether it was made now or before.
+pub(super) fn publish(
+    study: &Study,
+    nodes: &[NodeIndex],
+    outcome: &Outcome,
+    folder: &Path,
+) -> Result<Vec<Published>> {
+    let (Study { pipeline, plan, .. }, store) = (study, study.options.store());
+    let mut published = Vec::new();
+    for (index, record) in
+        nodes.iter().filter_map(|index| Some((*index, outcome.records.get(index)?)))
+    {
+        let node = plan.node(index);
+        let Some((name, _)) = node.outputs.iter().find(|(_, facts)| facts.kind == REPORT) else {
+            continue;
+        };
+        let (report, labels) = (store.open(&record.output).get(name)?, node.labels());
+        let step = Some(&*node.step_name).filter(|&step| step != "report");
+        let words = [&*pipeline.name]
+            .into_iter()
+            .chain(step)
+            .chain(labels.iter().map(|(_, label)| &**label));
+        let stem = file_stem(words);
+        let (path, files_folder) =
+            (folder.join(format!("{stem}.html")), folder.join(format!("{stem}_files")));
+        let text_of = |piece| {
+            report.get(piece)?.bytes().map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
+        };
+
+        let (costs, hash) = (costs(study, index, outcome), report.identity().to_string());
+        write_whole(&path, report::with_timings(&text_of("page")?, &costs, &hash).as_bytes())?;
+        let mut files: Vec<File> = report.get("files")?.json()?;
+        files.push(File { name: "pipeline.svg".into(), text: report::graph(&costs, &hash).0 });
+        replace_files(&files_folder, &files)?;
+        published.push(Published {
+            page: path,
+            files: files_folder,
+            headline: text_of("headline")?,
+        });
+    }
+    Ok(published)
+}
+
+/// What the steps behind a report took when they were computed. Tasks with one key count once.
+fn costs<'a>(
+    Study { pipeline, plan, options, .. }: &'a Study,
+    report: NodeIndex,
+    outcome: &Outcome,
+) -> Vec<StepCost<'a>> {
+    let store = options.store();
+    let (mut steps, mut counted) = (IndexMap::<&str, StepCost>::new(), HashSet::new());
+    for index in plan.with_inputs(&[report]) {
+        let (name, record) = (&*plan.node(index).step_name, &outcome.records[&index]);
+        let spec = &pipeline.steps[name];
+        let mut inputs: Vec<usize> =
+            spec.inputs.iter().filter_map(|input| steps.get_index_of(&*input.step)).collect();
+        inputs.sort();
+        inputs.dedup();
+        let cost = steps.entry(name).or_insert(StepCost {
+            name,
+            uses: &spec.uses,
+            inputs,
+            tasks: 0,
+            seconds: 0.0,
+            untimed: 0,
+        });
+        cost.tasks += 1 + record.parts.len();
+        if counted.insert(record.recipe.key()) {
+            cost.seconds += record.seconds;
+        }
+        for &part in record.parts.iter().filter(|&&part| counted.insert(part)) {
+            match store.record(part) {
+                Ok(Some(part)) => cost.seconds += part.seconds,
+                _ => cost.untimed += 1,
+            }
+        }
+    }
+    steps.into_values().collect()
+}
+
+/// A figure left from an earlier run would pass for one of this run's, so it is removed.
+fn replace_files(folder: &Path, files: &[File]) -> Result<()> {
+    let names: Vec<&str> = files.iter().map(|file| &*file.name).collect();
+    let earlier = fs::read_to_string(folder.join(MANIFEST)).unwrap_or_default();
+    let is_stale = |name: &&str| {
+        !names.contains(name) && Path::new(name).file_name().is_some_and(|own| own == *name)
+    };
+    for path in earlier.lines().filter(is_stale).map(|name| folder.join(name)) {
+        match fs::remove_file(&path) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => {}
+            removed => removed.or_fail(format_args!("cannot remove {}", path.display()))?,
+        }
+    }
+    write_whole(&folder.join(MANIFEST), names.join("\n").as_bytes())?;
+    files.iter().try_for_each(|file| write_whole(&folder.join(&file.name), file.text.as_bytes()))
+}

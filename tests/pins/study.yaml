@@ -1,0 +1,147 @@
+# Every step and model with its main options, on SIMULATED data. The bundles beside it pin what each task gives.
+name: pins
+seed: 7
+
+steps:
+  long: { uses: ingest, with: { path: data/long.csv, columns: { population: area } } }
+  wide:
+    uses: ingest
+    with: { path: data/wide.csv, measure: qx, per: 1000, set: { population: East, sex: female } }
+  hmd: { uses: ingest, with: { path: data/SIM.*.txt } }
+  plain: { uses: read, with: { path: data/long.csv, where: { area: North } } }
+  lengthened: { uses: read, with: { path: data/wide.csv, long: qx } }
+
+  areas: { uses: simulate, with: { areas: 4, ages: 70..77, years: 2000..2011, exposure: 50000 } }
+  nation: { uses: simulate, with: { areas: 1, ages: 0..99, years: 2000..2006, exposure: 300000, common_index: false } }
+  groups:
+    uses: group
+    inputs: { data: areas, indicators: areas.indicators }
+    with: { groups: 2, higher_is_worse: [unempl], lower_is_worse: [income] }
+  men: { uses: select, inputs: { data: groups }, with: { sexes: male } }
+  one: { uses: select, inputs: { data: men }, with: { populations: g1, skip_years: 1 } }
+  five_ages: { uses: select, inputs: { data: one }, with: { ages: 70..74, last_years: 8 } }
+  women: { uses: select, inputs: { data: nation }, with: { sexes: female } }
+  last: { uses: select, inputs: { data: women }, with: { years: 2006 } }
+  window: { uses: split, inputs: { data: men }, with: { windows: [{ train: 2000..2009, test: 2010..2011 }] } }
+  origins: { uses: split, inputs: { data: window.train }, with: { axis: origin, rolling: { origins: 2006..2007, horizon: 2 } } }
+  abridged: { uses: abridge, inputs: { data: last } }
+  coarse: { uses: abridge, inputs: { data: last }, with: { width: 10, infants: false, last: 80 } }
+  e0: { uses: life_table, inputs: { data: last } }
+  open_tables: { uses: life_table, inputs: { data: last }, with: { closure: open, abridged: true } }
+
+  single:
+    uses: fit
+    inputs: { data: one }
+    matrix:
+      model:
+        lee_carter: { model: lee_carter }
+        svd: { model: lee_carter, method: svd, adjust: dt }
+        logit: { model: lee_carter, link: logit, exclude_years: 2004 }
+        cbd: { model: cbd }
+        apc: { model: apc, clip: 1 }
+        m7: { model: m7, clip: 1 }
+        renshaw_haberman: { model: renshaw_haberman, trendless_cohort: true, clip: 2 }
+        plat: { model: plat, factors: 3, cohort: true, clip: 1 }
+        gapc: { model: gapc, alpha: fixed, period: [free, (x - xbar)^2 - s2] }
+  pooled:
+    uses: fit
+    inputs: { data: window.train }
+    matrix:
+      model:
+        li_lee: { model: li_lee, starts: 2 }
+        cae: { model: cae, factors: 1 }
+        acf: { model: acf }
+  networks:
+    uses: fit
+    inputs: { data: five_ages }
+    with: { members: 2, epochs: 3, batch: 8 }
+    matrix:
+      model:
+        lstm: { model: lstm, units: [3, 2], lookback: 3, neighbours: 3 }
+        gru: { model: gru, units: 2, lookback: 3, gate_activation: sigmoid, embedding: 2, average: rate, feedback: mean }
+        cnn: { model: cnn, lookback: 4, filters: [2], kernel: [2, 2], units: [3], noise: validation }
+        ffnn: { model: ffnn, units: [4, 4], embedding: 2 }
+        improvement: { model: improvement, lookback: 3, span: 2, units: [3] }
+  own: { uses: fit, inputs: { data: five_ages }, with: { model: onnx, path: data/own.onnx, lookback: 3 } }
+  from_e0:
+    uses: fit
+    inputs: { data: women }
+    matrix:
+      model:
+        sevcikova: { model: sevcikova, rotate: true }
+        linear_link: { model: linear_link }
+        mean_method: { model: mean_method, widen: true }
+        dnn: { model: dnn, units: [3], members: 2, epochs: 3, optimiser: rmsprop }
+        mp_dnn: { model: mp_dnn, units: [3], embedding: 1, epochs: 2 }
+  from_groups:
+    uses: fit
+    inputs: { data: women }
+    matrix:
+      model:
+        ungroup_dnn: { model: ungroup_dnn, units: [3], embedding: 1, epochs: 2 }
+        pclm: { model: pclm }
+        beers: { model: beers }
+        sprague: { model: sprague }
+        spline: { model: spline }
+
+  grid:
+    uses: tune
+    inputs: { data: one }
+    with: { space: { model: [lee_carter, cbd] }, validation: { origins: 2, horizon: 2 } }
+  halving:
+    uses: tune
+    inputs: { data: five_ages }
+    with:
+      model: gru
+      options: { units: 1, lookback: 2, neighbours: 1, members: 1, epochs: 2 }
+      space: { learning_rate: { from: 0.001, to: 0.3, log: true } }
+      search: random
+      trials: 2
+      halving: { factor: 2, rungs: 2 }
+      validation: { horizon: 2 }
+  guided:
+    uses: tune
+    inputs: { data: women }
+    with: { model: pclm, space: { lambda: { from: 1, to: 1000, log: true } }, search: tpe, trials: 3, batch: 1, validation: { folds: 2 } }
+
+  single_rates: { uses: forecast, inputs: { model: single }, with: { horizon: 2 } }
+  rates: { uses: forecast, inputs: { model: pooled }, with: { horizon: 2 } }
+  arima_rates: { uses: forecast, inputs: { model: grid }, with: { horizon: 2, index_model: auto_arima, jump_off: observed } }
+  network_rates: { uses: forecast, inputs: { model: networks }, with: { horizon: 2 } }
+  own_rates: { uses: forecast, inputs: { model: own }, with: { horizon: 2 } }
+  intervals: { uses: bootstrap, inputs: { model: pooled }, with: { horizon: 2, replicates: 10, level: 0.8, noise: true } }
+  paths: { uses: bootstrap, inputs: { model: grid }, with: { horizon: 3, replicates: 5, level: 0.6, method: residual, paths: true } }
+  network_paths: { uses: bootstrap, inputs: { model: networks }, with: { horizon: 2, replicates: 3, paths: true } }
+  schedules: { uses: estimate, inputs: { model: from_e0, given: e0 } }
+  link: { uses: fit, inputs: { data: women }, with: { model: linear_link, method: poisson, smooth: false } }
+  matched: { uses: estimate, inputs: { model: link, given: e0 }, with: { smooth: true, match_e0: true, jump_off: 2 } }
+  ungrouped: { uses: estimate, inputs: { model: from_groups, given: abridged }, with: { match_groups: true } }
+
+  past_fits: { uses: fit, inputs: { data: origins.train }, matrix: { model: [li_lee, cae, acf] } }
+  past_rates: { uses: forecast, inputs: { model: past_fits }, with: { horizon: 2 } }
+  averaged: { uses: combine, inputs: { predicted: rates }, with: { weights: { li_lee: 2, cae: 1, acf: 1 } } }
+  stacked: { uses: combine, inputs: { predicted: rates, past: past_rates, observed: window.train }, with: { method: stack } }
+  calibrated: { uses: calibrate, inputs: { predicted: stacked, past: stacked.past, observed: window.train }, with: { level: 0.8 } }
+  explained: { uses: explain, inputs: { predicted: averaged, data: window.train } }
+  path_tables: { uses: life_table, inputs: { data: paths.paths }, with: { closure: open, level: 0.6 } }
+  annuities: { uses: annuity, inputs: { data: last }, with: { ages: [60, 80], interest: 0.02 } }
+  cohort_annuities:
+    uses: annuity
+    inputs: { data: paths.paths }
+    with: { ages: 70, basis: cohort, term: 2, timing: advance, closure: open, level: 0.6 }
+  scores:
+    uses: score
+    inputs: { predicted: intervals, observed: window.test }
+    with: { metrics: [mse, mae, rmse, mdape, mse_log, mae_log, rmse_log, deviance, picp, mpiw] }
+  by_horizon: { uses: score, inputs: { predicted: calibrated, observed: window.test }, with: { by: [population, horizon], ages: 71..76 } }
+  gathered: { uses: gather, inputs: { table: scores }, with: { axes: model } }
+  copied:
+    uses: command
+    inputs: { rates: averaged }
+    matrix: { format: [csv, parquet] }
+    with:
+      run: [sh, -c, 'cp "$$0" "$$1" && echo "$$GRAUNT_SEED" > "$$2"', '{in.rates}', '{out.rates}', '{out.seed}']
+      outputs: { rates: predictions, seed: file }
+  report:
+    uses: report
+    inputs: { scores: scores, cells: by_horizon.cells, rates: calibrated, observed: men, index: groups.index, trials: grid.trials, findings: explained }
