@@ -1,12 +1,8 @@
 //! Writing to the terminal, and the look of errors.
 
-use std::fmt::{self, Display};
 use std::io::{ErrorKind, IsTerminal, Write};
 
-use graunt_base::error::{Error, Result};
-use miette::{
-    Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, NamedSource, SourceCode,
-};
+use graunt_base::error::{Error, Place, Result};
 
 /// Writes a result. A reader that has left, as `head` does, is no error.
 pub fn print(text: &str) -> Result<()> {
@@ -45,47 +41,35 @@ pub fn is_interactive() -> bool {
     std::io::stderr().is_terminal()
 }
 
-#[derive(Debug)]
-struct Excerpt {
-    source: NamedSource<String>,
-    bytes: std::ops::Range<usize>,
-}
-
-impl Display for Excerpt {
-    fn fmt(&self, _: &mut fmt::Formatter<'_>) -> fmt::Result {
-        Ok(())
+/// The line that a place begins in, between its neighbours and underlined.
+fn excerpt(Place { source, bytes }: &Place) -> Option<Vec<String>> {
+    let (before, after) = source.text.split_at_checked(bytes.start)?;
+    let (number, lead) = (before.matches('\n').count() + 1, before.rsplit('\n').next()?);
+    let marked = after.get(..bytes.len()).unwrap_or(after).lines().next().unwrap_or_default();
+    let width = |text: &str| text.replace('\t', "    ").chars().count();
+    let lines: Vec<(usize, &str)> = (1..)
+        .zip(source.text.lines())
+        .skip(number.saturating_sub(2))
+        .take_while(|(at, _)| *at <= number + 1)
+        .collect();
+    let digits = lines.last().map_or(1, |(at, _)| at.to_string().len());
+    let margin = " ".repeat(digits + 2);
+    let mut drawn =
+        vec![format!("{margin},-[{}:{number}:{}]", source.name, lead.chars().count() + 1)];
+    for (at, line) in lines {
+        drawn.push(format!(" {at:>digits$} | {}", line.replace('\t', "    ")));
+        drawn.extend((at == number).then(|| {
+            format!("{margin}: {}{}", " ".repeat(width(lead)), "^".repeat(width(marked).max(1)))
+        }));
     }
-}
-
-impl std::error::Error for Excerpt {}
-
-impl Diagnostic for Excerpt {
-    fn source_code(&self) -> Option<&dyn SourceCode> {
-        Some(&self.source)
-    }
-
-    fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
-        Some(Box::new(std::iter::once(LabeledSpan::underline(self.bytes.clone()))))
-    }
+    drawn.push(format!("{margin}`----"));
+    Some(drawn)
 }
 
 /// The cause, the lines it points at with a caret, and the hint.
 pub fn rendered(error: &Error) -> String {
     let mut lines = vec![format!("error: {error}")];
-    if let Some(place) = error.place() {
-        let excerpt = Excerpt {
-            source: NamedSource::new(&place.source.name, place.source.text.clone()),
-            bytes: place.bytes.clone(),
-        };
-        let mut drawn = String::new();
-        if GraphicalReportHandler::new_themed(GraphicalTheme::none())
-            .render_report(&mut drawn, &excerpt)
-            .is_ok()
-        {
-            // The first line would have held the message.
-            lines.extend(drawn.trim_start().lines().skip(1).map(String::from));
-        }
-    }
+    lines.extend(error.place().and_then(excerpt).into_iter().flatten());
     lines.extend(error.advice().map(|hint| format!("  hint: {hint}")));
     lines.join("\n")
 }

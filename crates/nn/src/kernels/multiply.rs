@@ -200,6 +200,8 @@ unsafe fn block<S: Simd, const VECTORS: usize, const HEIGHT: usize>(
     let (lanes, zero) = (S::f32s::LEN, S::f32s::splat(simd, 0.0));
     unsafe {
         let load = |row: *const f32, v: usize| {
+            // Otherwise the loop tests for null at each depth, and the second way out of it costs registers.
+            std::hint::assert_unchecked(!row.is_null());
             S::f32s::from_slice(simd, from_raw_parts(row.add(v * lanes), lanes))
         };
         let out = out.as_mut_ptr().add(row * width + column);
