@@ -80,11 +80,11 @@ steps:
           feedback: mean
           noise: network
 
-  # The paper's Lee-Carter intervals allow for the index's shocks alone.
+  # The paper's Lee-Carter intervals allow for the index's shocks alone, and its networks' for one year's noise.
   forecasts:
     uses: bootstrap
     inputs: { model: fits }
-    with: { horizon: 30, replicates: 1000, uncertainty: [index] }
+    with: { horizon: 30, replicates: 1000, uncertainty: [index], interval: published }
 
   # Tables 2 to 4.
   errors:

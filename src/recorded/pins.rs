@@ -225,14 +225,10 @@ fn every_step_and_model_gives_its_pinned_results() {
 fn every_correction_raises_revisions_by_one_and_is_in_the_manual() {
     let words = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
     let manual = words(&std::fs::read_to_string("docs/upgrading.md").unwrap());
-    assert_eq!(
-        manual.contains("No method has been corrected"),
-        CATALOG.revisions.corrections.is_empty()
-    );
     let steps = CATALOG.step_types.iter().map(|step| step.name);
     let mut revisions: HashMap<&str, u32> =
         steps.chain(models().iter().map(|model| model.name)).map(|method| (method, 1)).collect();
-    for Correction { revisions: raised, summary } in CATALOG.revisions.corrections {
+    for Correction { revisions: raised, summary, .. } in CATALOG.revisions.corrections {
         assert!(manual.contains(summary), "docs/upgrading.md lacks: {summary}");
         for &(method, revision) in *raised {
             assert_eq!(revisions.insert(method, revision), Some(revision - 1), "`{method}`");
@@ -275,11 +271,19 @@ fn the_pins_notice_a_moved_result_a_raised_revision_and_a_new_step() {
 
     let raised = vec![("abridge", CATALOG.revisions.current("abridge") + 1)].leak();
     let earlier = CATALOG.revisions.corrections.iter().copied();
-    let corrections =
-        Vec::from_iter(earlier.chain([Correction { revisions: raised, summary: "" }])).leak();
+    let corrections = Vec::from_iter(earlier.chain([Correction {
+        revisions: raised,
+        summary: "",
+        spares_parts: false,
+    }]))
+    .leak();
     let step_types = [&[copy("abridge")], CATALOG.step_types].concat().leak();
     let mut found = faults(
-        Catalog { step_types, revisions: Revisions { corrections, ..CATALOG.revisions } },
+        Catalog {
+            step_types,
+            revisions: Revisions { corrections, ..CATALOG.revisions },
+            ..CATALOG
+        },
         false,
     );
     found.sort();

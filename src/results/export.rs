@@ -7,9 +7,9 @@ use graunt_engine::provenance::{stamped_onnx, stamped_parquet};
 use graunt_engine::store::{Handle, write_whole};
 use graunt_steps::{ANY_MODEL, FILE, REPORT, networks};
 
-use super::Results;
+use super::{Results, page_with_warnings};
 use crate::Error;
-use crate::file_names::file_stem;
+use crate::file_names::file_stems;
 
 /// A file's bytes, with the words that tell it from the others.
 type Named = (Vec<String>, Vec<u8>);
@@ -29,16 +29,14 @@ impl Results {
         let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         let one = |bytes: Vec<u8>| vec![(path.into(), bytes)];
         Ok(match &*extension {
-            _ if self.is_one_of(&[FILE]) => match self.each_file(|file| Ok(file))? {
+            _ if self.is_one_of(&[FILE]) => match self.plain_files()? {
                 mut files if files.len() == 1 => one(files.remove(0).1),
                 files => placed(path, files, if extension.is_empty() { "txt" } else { &extension }),
             },
             "parquet" => one(stamped_parquet(&self.table()?.0, &self.output, self.lineage(None))?),
             "csv" => one(self.table()?.to_csv()?.into()),
             "json" => one(self.table()?.0.to_json().into()),
-            "html" if self.is_one_of(&[REPORT]) => {
-                placed(path, self.each_file(|report| report.get("page"))?, "html")
-            }
+            "html" if self.is_one_of(&[REPORT]) => placed(path, self.pages()?, "html"),
             _ if self.is_one_of(ANY_MODEL) => placed(path, self.networks()?, "onnx"),
             _ => {
                 return Err(error!("cannot write {} to {}", self.kind(), path.display())
@@ -48,10 +46,16 @@ impl Results {
         })
     }
 
-    fn each_file(&self, pick: fn(Handle) -> Result<Handle>) -> Result<Vec<Named>> {
-        self.each()
-            .map(|(labels, result)| Ok((words(labels), pick(result)?.bytes()?.into())))
-            .collect()
+    fn plain_files(&self) -> Result<Vec<Named>> {
+        self.each().map(|(labels, file)| Ok((words(labels), file.bytes()?.into()))).collect()
+    }
+
+    fn pages(&self) -> Result<Vec<Named>> {
+        let page = |((labels, report), task): ((_, Handle), &str)| {
+            let page = String::from_utf8_lossy(&report.get("page")?.bytes()?).into_owned();
+            Ok((words(labels), page_with_warnings(&page, task, &self.origin.tasks).into()))
+        };
+        self.each().zip(self.points.iter().map(|point| &*point.task)).map(page).collect()
     }
 
     fn networks(&self) -> Result<Vec<Named>> {
@@ -79,15 +83,16 @@ fn placed(wanted: &Path, files: Vec<Named>, extension: &str) -> Vec<(PathBuf, Ve
     let is_file = wanted.extension().is_some_and(|given| given.eq_ignore_ascii_case(extension));
     let (stem, is_lone) =
         (wanted.file_stem().unwrap_or_default().to_string_lossy(), files.len() == 1);
-    let path = |words: Vec<String>| {
-        let name = format!("{}.{extension}", file_stem(words.iter().map(String::as_str)));
+    let stems = file_stems(&files.iter().map(|(words, _)| words.clone()).collect::<Vec<_>>());
+    let path = |own: String| {
+        let name = format!("{own}.{extension}");
         match (is_file, is_lone) {
             (true, true) => wanted.into(),
             (true, false) => wanted.with_file_name(format!("{stem}-{name}")),
             (false, _) => wanted.join(name),
         }
     };
-    files.into_iter().map(|(words, bytes)| (path(words), bytes)).collect()
+    stems.into_iter().zip(files).map(|(own, (_, bytes))| (path(own), bytes)).collect()
 }
 
 fn words(labels: &[(String, String)]) -> Vec<String> {

@@ -3,6 +3,7 @@
 mod export;
 mod table;
 mod target;
+mod warnings;
 
 use std::sync::Arc;
 
@@ -13,6 +14,7 @@ use graunt_engine::store::{Handle, Store, Stored};
 use graunt_steps::ANY_TABLE;
 pub use table::Table;
 pub(crate) use target::Target;
+pub(crate) use warnings::page_with_warnings;
 
 use crate::Error;
 

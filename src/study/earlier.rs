@@ -35,7 +35,9 @@ fn without_versions(recipe: &Recipe) -> Recipe {
 fn questions(tasks: &[TaskEntry]) -> HashMap<&str, Digest> {
     let mut questions = HashMap::<&str, Digest>::new();
     for (name, step) in tasks.iter().filter_map(|task| Some((&task.name, task.step.as_ref()?))) {
-        let mut inputs = step.inputs.iter().enumerate();
+        // A companion follows from the input beside it, and release 1 recorded none.
+        let mut inputs =
+            step.inputs.iter().filter(|link| !link.port.contains("/cells")).enumerate();
         let recipe = inputs.try_fold(without_versions(&step.recipe), |recipe, (number, link)| {
             let question = questions.get(&*link.task)?;
             Some(recipe.with(

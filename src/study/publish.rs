@@ -12,8 +12,9 @@ use graunt_report::{self as report, File, StepCost};
 use graunt_steps::REPORT;
 use indexmap::IndexMap;
 
-use super::Study;
-use crate::file_names::file_stem;
+use super::{Study, entries};
+use crate::file_names::file_stems;
+use crate::results::page_with_warnings;
 
 /// Lists what graunt wrote into a report's folder, so that it never removes a file of the user's.
 const MANIFEST: &str = ".written";
@@ -26,6 +27,31 @@ pub(crate) struct Published {
     pub headline: String,
 }
 
+/// Each node that makes a report, with its output and the name of its file. All the pipeline's are named together, so
+/// that one never takes another's name.
+fn reports(Study { pipeline, plan, .. }: &Study) -> Vec<(NodeIndex, &'static str, String)> {
+    let (mut reports, mut names) = (Vec::new(), Vec::new());
+    for &index in plan.steps().flat_map(|(_, nodes)| nodes) {
+        let node = plan.node(index);
+        if let Some((&output, _)) = node.outputs.iter().find(|(_, facts)| facts.kind == REPORT) {
+            let step = Some(node.step_name.to_string()).filter(|step| step != "report");
+            reports.push((index, output));
+            names.push(
+                [pipeline.name.clone()]
+                    .into_iter()
+                    .chain(step)
+                    .chain(node.labels().into_iter().map(|(_, label)| label))
+                    .collect(),
+            );
+        }
+    }
+    reports
+        .into_iter()
+        .zip(file_stems(&names))
+        .map(|((index, output), stem)| (index, output, stem))
+        .collect()
+}
+
 /// Copies each report out of the cache, whether it was made now or before.
 pub(super) fn publish(
     study: &Study,
@@ -33,22 +59,15 @@ pub(super) fn publish(
     outcome: &Outcome,
     folder: &Path,
 ) -> Result<Vec<Published>> {
-    let (Study { pipeline, plan, .. }, store) = (study, study.options.store());
+    let (Study { plan, .. }, store) = (study, study.options.store());
     let mut published = Vec::new();
-    for (index, record) in
-        nodes.iter().filter_map(|index| Some((*index, outcome.records.get(index)?)))
-    {
-        let node = plan.node(index);
-        let Some((name, _)) = node.outputs.iter().find(|(_, facts)| facts.kind == REPORT) else {
+    let reports = reports(study);
+    let tasks = if reports.is_empty() { Vec::new() } else { entries::of_outcome(plan, outcome) };
+    for (index, name, stem) in reports {
+        let Some(record) = outcome.records.get(&index).filter(|_| nodes.contains(&index)) else {
             continue;
         };
-        let (report, labels) = (store.open(&record.output).get(name)?, node.labels());
-        let step = Some(&*node.step_name).filter(|&step| step != "report");
-        let words = [&*pipeline.name]
-            .into_iter()
-            .chain(step)
-            .chain(labels.iter().map(|(_, label)| &**label));
-        let stem = file_stem(words);
+        let report = store.open(&record.output).get(name)?;
         let (path, files_folder) =
             (folder.join(format!("{stem}.html")), folder.join(format!("{stem}_files")));
         let text_of = |piece| {
@@ -56,7 +75,8 @@ pub(super) fn publish(
         };
 
         let (costs, hash) = (costs(study, index, outcome), report.identity().to_string());
-        write_whole(&path, report::with_timings(&text_of("page")?, &costs, &hash).as_bytes())?;
+        let page = page_with_warnings(&text_of("page")?, &plan.node(index).name(), &tasks);
+        write_whole(&path, report::with_timings(&page, &costs, &hash).as_bytes())?;
         let mut files: Vec<File> = report.get("files")?.json()?;
         files.push(File { name: "pipeline.svg".into(), text: report::graph(&costs, &hash).0 });
         replace_files(&files_folder, &files)?;

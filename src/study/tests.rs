@@ -21,10 +21,12 @@ const SUMMARY: &str = "it was off by a little";
 
 fn corrected(options: &Options, method: &'static str) -> Options {
     let revisions = vec![(method, CATALOG.revisions.current(method) + 1)].leak();
-    let corrections =
-        [CATALOG.revisions.corrections, &[Correction { revisions, summary: SUMMARY }]]
-            .concat()
-            .leak();
+    let corrections = [
+        CATALOG.revisions.corrections,
+        &[Correction { revisions, summary: SUMMARY, spares_parts: false }],
+    ]
+    .concat()
+    .leak();
     let mut options = options.clone();
     options.catalog.revisions = Revisions { corrections, ..CATALOG.revisions };
     options

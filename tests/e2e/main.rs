@@ -10,6 +10,7 @@ mod classical;
 mod cluster;
 mod combining;
 mod commands;
+mod coverage;
 mod demography;
 mod errors;
 mod indirect;

@@ -29,6 +29,9 @@ steps:
   e0: { uses: life_table, inputs: { data: last } }
   open_tables: { uses: life_table, inputs: { data: last }, with: { closure: open, abridged: true } }
 
+  last_year: { uses: select, inputs: { data: nation }, with: { years: 2006 } }
+  long_tables: { uses: life_table, inputs: { data: last_year }, with: { last_age: 120, abridged: true } }
+
   single:
     uses: fit
     inputs: { data: one }
@@ -112,6 +115,8 @@ steps:
   intervals: { uses: bootstrap, inputs: { model: pooled }, with: { horizon: 2, replicates: 10, level: 0.8, noise: true } }
   paths: { uses: bootstrap, inputs: { model: grid }, with: { horizon: 3, replicates: 5, level: 0.6, method: residual, paths: true } }
   network_paths: { uses: bootstrap, inputs: { model: networks }, with: { horizon: 2, replicates: 3, paths: true } }
+  published: { uses: bootstrap, inputs: { model: networks }, with: { horizon: 2, interval: published } }
+  jumped: { uses: bootstrap, inputs: { model: grid }, with: { horizon: 2, replicates: 9, level: 0.6, jump_off: observed, seed: 3 } }
   schedules: { uses: estimate, inputs: { model: from_e0, given: e0 } }
   link: { uses: fit, inputs: { data: women }, with: { model: linear_link, method: poisson, smooth: false } }
   matched: { uses: estimate, inputs: { model: link, given: e0 }, with: { smooth: true, match_e0: true, jump_off: 2 } }
@@ -122,6 +127,14 @@ steps:
   averaged: { uses: combine, inputs: { predicted: rates }, with: { weights: { li_lee: 2, cae: 1, acf: 1 } } }
   stacked: { uses: combine, inputs: { predicted: rates, past: past_rates, observed: window.train }, with: { method: stack } }
   calibrated: { uses: calibrate, inputs: { predicted: stacked, past: stacked.past, observed: window.train }, with: { level: 0.8 } }
+  calibrated_paths:
+    uses: calibrate
+    inputs: { predicted: stacked, past: stacked.past, observed: window.train }
+    with: { level: 0.8, paths: true, replicates: 9 }
+  path_scores:
+    uses: score
+    inputs: { predicted: calibrated_paths.paths, observed: window.test }
+    with: { metrics: [crps, picp], level: 0.8 }
   explained: { uses: explain, inputs: { predicted: averaged, data: window.train } }
   path_tables: { uses: life_table, inputs: { data: paths.paths }, with: { closure: open, level: 0.6 } }
   annuities: { uses: annuity, inputs: { data: last }, with: { ages: [60, 80], interest: 0.02 } }

@@ -271,8 +271,10 @@ fn bootstrap(file: &Path) -> Result<serde_json::Value> {
         &sources,
         0,
     )?;
+    let drawing =
+        graunt_models::Drawing { replicates: REPLICATES, level: 0.95, keeps_paths: false, seed: 0 };
     let (seconds, forecast) =
-        timed(1.0, || bootstrap.forecast(&bootstrap.replicates(0..REPLICATES), 0.95, false, false));
+        timed(1.0, || bootstrap.forecast(&bootstrap.replicates(0..REPLICATES), drawing, false));
     Ok(serde_json::json!({ "seconds": seconds / forecast?.replicates as f64 }))
 }
 

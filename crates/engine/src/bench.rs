@@ -27,6 +27,19 @@ impl Task {
         Bench(surroundings)
     }
 
+    /// The recipe of another step, for use in a part: with the revisions that the parts of its methods have.
+    pub fn recipe_for_part(
+        &self,
+        step_type: &'static StepType,
+        step: Arc<dyn Step>,
+    ) -> Result<Recipe> {
+        let methods = [step_type.name].into_iter().chain(step.methods());
+        let recipe = self.delegate(step_type, step, usize::MAX).recipe()?.without_revisions();
+        Ok(methods.fold(recipe, |recipe, method| {
+            recipe.with_revision(method, self.surroundings.revisions.of_parts(method))
+        }))
+    }
+
     /// Another step on this task's inputs, with its parts from number `first_part` on.
     pub fn delegate(
         &self,

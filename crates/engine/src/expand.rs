@@ -5,13 +5,14 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use graunt_base::error::{Blame, Error, Result};
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use petgraph::algo::tarjan_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::DfsPostOrder;
 
 use super::plan::{Edge, Plan, PlanNode, Point, bracketed, labels};
 use super::resources::{RESOURCES, Resources};
+use super::schema::{SEED, options_schema};
 use super::{Catalog, Facts, Gathers, Input, Inputs, Kind, Step, StepType, Variants};
 use crate::pipeline::{AxisValue, InputRef, Node, Pipeline, StepSpec};
 
@@ -30,16 +31,24 @@ struct Expansion<'a> {
     name: Arc<str>,
     spec: &'a StepSpec,
     step_type: &'static StepType,
+    /// Axes that are named like a later option, but have labels that are not its values.
+    foreign_axes: Vec<&'a str>,
+    /// Whether `seed` is among the options of the step's own type, which then gets it.
+    has_own_seed: bool,
 }
 
 impl Plan {
     /// Expands and checks a pipeline. No data is read.
-    pub fn new(pipeline: &Pipeline, Catalog { step_types, revisions }: Catalog) -> Result<Plan> {
+    pub fn new(
+        pipeline: &Pipeline,
+        Catalog { step_types, later_options, revisions }: Catalog,
+    ) -> Result<Plan> {
         let mut plan = Plan {
             graph: DiGraph::new(),
             steps: IndexMap::new(),
             name: pipeline.name.as_str().into(),
             revisions,
+            cautions: IndexSet::new(),
         };
         for name in inputs_first(pipeline)? {
             let spec = &pipeline.steps[name];
@@ -51,8 +60,32 @@ impl Plan {
                         .suggest(&spec.uses, known)
                 })?;
             let mut indices = Vec::new();
-            let expansion = Expansion { plan: &plan, pipeline, name: name.into(), spec, step_type };
-            for node in expansion.nodes()? {
+            let has_own_seed = spec.may_set(SEED)
+                && options_schema(step_type.schema)["properties"].get(SEED).is_some();
+            let mut expansion = Expansion {
+                plan: &plan,
+                pipeline,
+                name: name.into(),
+                spec,
+                step_type,
+                foreign_axes: Vec::new(),
+                has_own_seed,
+            };
+            let later = later_options
+                .iter()
+                .filter(|(step, _)| *step == step_type.name)
+                .map(|(_, option)| *option);
+            expansion.foreign_axes =
+                later.chain([SEED]).filter(|option| !expansion.axis_fits(option)).collect();
+            let nodes = expansion.nodes()?;
+            plan.cautions.extend(
+                expansion
+                    .cautions(&nodes)
+                    .into_iter()
+                    .map(|caution| format!("{name}: {caution}"))
+                    .collect::<Vec<_>>(),
+            );
+            for node in nodes {
                 let producers: Vec<NodeIndex> = node.inputs.iter().map(|edge| edge.from).collect();
                 let index = plan.graph.add_node(node);
                 for producer in producers {
@@ -146,11 +179,10 @@ impl Expansion<'_> {
     fn nodes(&self) -> Result<Vec<PlanNode>> {
         let inputs = self.inputs()?;
         let sample = self.sample(&inputs)?;
-        let gathers = sample.gathers();
         let mut rows = vec![Match::default()];
         for &(input, accepts) in &inputs {
             let joined =
-                self.input_rows(input, accepts, &gathers).and_then(|other| join(&rows, &other));
+                self.input_rows(input, accepts, &*sample).and_then(|other| join(&rows, &other));
             rows = joined.map_err(|error| error.at(&input.place))?;
         }
         for axis in &self.spec.matrix {
@@ -241,8 +273,9 @@ impl Expansion<'_> {
         &self,
         input: &InputRef,
         accepts: &[Kind],
-        gathers: &Gathers,
+        step: &dyn Step,
     ) -> Result<Vec<Match>> {
+        let gathers = &step.gathers();
         let port: Arc<str> = input.port.as_str().into();
         let mut rows = IndexMap::<_, Match>::new();
         let mut producers = self.plan.steps[&input.step].clone();
@@ -271,6 +304,16 @@ impl Expansion<'_> {
                 });
             let row = rows.entry(labels(&point)).or_insert(Match { point, edges: Vec::new() });
             row.edges.push(Edge { port: port.clone(), from, output, gathered: labels(&gathered) });
+            if let Some(output) =
+                step.companion(facts.kind).filter(|output| producer.outputs.contains_key(output))
+            {
+                row.edges.push(Edge {
+                    port: format!("{port}/{output}").into(),
+                    from,
+                    output,
+                    gathered: labels(&gathered),
+                });
+            }
         }
         Ok(rows.into_values().collect())
     }
@@ -283,11 +326,63 @@ impl Expansion<'_> {
             .filter_map(|axis| axis.values.get(&value_on(point, &axis.name)?.label));
         let variables =
             self.pipeline.variables(point.iter().map(|(axis, value)| (&**axis, &**value)));
-        self.spec.options(&own.map(|value| &**value).collect::<Vec<_>>(), &variables)
+        let mut options =
+            self.spec.options(&own.map(|value| &**value).collect::<Vec<_>>(), &variables)?;
+        for axis in
+            self.foreign_axes.iter().filter(|axis| !options.states(axis)).collect::<Vec<_>>()
+        {
+            options = options.without(axis)?;
+        }
+        Ok(options)
     }
 
-    /// `resources` is the engine's option, which no step sees and so no key holds.
+    /// Whether all the labels of the step's axis of this name, if it has one, are values of the option.
+    fn axis_fits(&self, option: &str) -> bool {
+        let values = self
+            .spec
+            .matrix
+            .iter()
+            .filter(|axis| axis.name == option)
+            .flat_map(|axis| axis.values.values());
+        values.map(|value| value.value()).all(|value| match option {
+            SEED => value.parse::<u64>().is_ok(),
+            _ => value
+                .emptied()
+                .with(option, value.clone())
+                .and_then(|options| (self.step_type.build)(&options))
+                .is_ok(),
+        })
+    }
+
+    /// What the step was asked for and will not do.
+    fn cautions(&self, nodes: &[PlanNode]) -> IndexSet<String> {
+        let inputs = |node: &PlanNode| -> Vec<&Facts> {
+            node.inputs.iter().map(|edge| &self.plan.node(edge.from).outputs[edge.output]).collect()
+        };
+        let mut cautions: IndexSet<String> =
+            nodes.iter().flat_map(|node| node.step.cautions(&inputs(node))).collect();
+        let is_upstream = |edge: &Edge| value_on(&self.plan.node(edge.from).point, SEED).is_some();
+        let is_asked = |node: &&PlanNode| {
+            !node.inputs.iter().any(is_upstream)
+                && self.spec.matrix.iter().any(|axis| axis.name == SEED)
+        };
+        let is_idle = |node: &PlanNode| {
+            !self.has_own_seed && (!node.step.is_random() || self.foreign_axes.contains(&SEED))
+        };
+        if nodes.iter().filter(is_asked).any(is_idle) {
+            let cause = if self.foreign_axes.contains(&SEED) {
+                "its labels are not all whole numbers"
+            } else {
+                "not all its tasks are random"
+            };
+            cautions
+                .insert(format!("the axis `{SEED}` does not give different draws, since {cause}"));
+        }
+        cautions
+    }
+    /// `resources` and `seed` are the engine's options, which no step sees.
     fn build(&self, options: &Node) -> Result<(Variants, Option<Arc<Resources>>)> {
+        let options = &if self.has_own_seed { options.clone() } else { options.without(SEED)? };
         let Some(resources) = options.get(RESOURCES) else {
             return Ok(((self.step_type.build)(options)?, None));
         };
@@ -297,6 +392,8 @@ impl Expansion<'_> {
 
     fn add_nodes(&self, row: Match, options: &Node, nodes: &mut Vec<PlanNode>) -> Result<()> {
         let (variants, resources) = self.build(options)?;
+        let seed = options.get(SEED).filter(|_| !self.has_own_seed);
+        let seed = seed.map_or(Ok(None), Node::parse)?.unwrap_or(self.pipeline.seed);
         let variants = match variants {
             Variants::One(step) => vec![(row, step)],
             Variants::Along(axis, steps) => {
@@ -319,6 +416,7 @@ impl Expansion<'_> {
             let inputs: Vec<&Facts> =
                 edges.iter().map(|edge| &self.plan.node(edge.from).outputs[edge.output]).collect();
             let mut outputs = self.step_type.inherited(number, &inputs);
+            ensure!(step.is_random() || self.has_own_seed || !options.states(SEED) || !self.spec.matrix.is_empty(), option: SEED, "this step draws nothing at random, so it takes no `{SEED}`");
             step.check_ports(&edges.iter().map(|edge| &*edge.port).collect::<Vec<_>>())?;
             let name = || format!("{}{}", self.name, bracketed(&labels(&point)));
             step.check(&inputs, &mut outputs).map_err(|error| error.within(name()))?;
@@ -331,7 +429,7 @@ impl Expansion<'_> {
                 step,
                 outputs,
                 resources,
-                seed: self.pipeline.seed,
+                seed,
                 point,
                 inputs: edges,
             });

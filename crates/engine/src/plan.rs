@@ -21,6 +21,8 @@ pub struct Plan {
     pub(super) steps: IndexMap<String, Vec<NodeIndex>>,
     pub(super) name: Arc<str>,
     pub(super) revisions: Revisions,
+    /// Each names its step.
+    pub cautions: IndexSet<String>,
 }
 
 pub struct PlanNode {

@@ -10,6 +10,8 @@ pub struct Correction {
     pub revisions: &'static [(&'static str, u32)],
     /// What was wrong, as a clause that users can read after "corrected: ".
     pub summary: &'static str,
+    /// The parts of those methods come out as before, so no member or trial is computed again.
+    pub spares_parts: bool,
 }
 
 /// A method is at revision 1 until a correction gives it another.
@@ -36,16 +38,30 @@ impl Revisions {
         self.history(method).map(|(revision, _)| revision).max().unwrap_or(1)
     }
 
+    /// The last revision that changed the method's parts.
+    pub(crate) fn of_parts(&self, method: &str) -> u32 {
+        let raised = self
+            .corrections
+            .iter()
+            .filter(|correction| !correction.spares_parts)
+            .flat_map(|correction| correction.revisions);
+        raised.filter(|(name, _)| *name == method).map(|(_, revision)| *revision).max().unwrap_or(1)
+    }
+
     /// Adds the step's name, and the revisions of the step and of the other methods that it uses.
     pub(crate) fn stamp(&self, recipe: Recipe, step: &str, others: &[&str]) -> Recipe {
+        let revision = |method| {
+            if recipe.get("part").is_some() { self.of_parts(method) } else { self.current(method) }
+        };
+        let revisions: Vec<(&str, u32)> =
+            [step].iter().chain(others).map(|&method| (method, revision(method))).collect();
         let code = self.release_1_codes.iter().find(|(name, _)| *name == step);
         let recipe = code
             .into_iter()
             .fold(recipe.with("uses", step), |recipe, (_, code)| recipe.with("code", code));
-        [step]
-            .iter()
-            .chain(others)
-            .fold(recipe, |recipe, method| recipe.with_revision(method, self.current(method)))
+        revisions
+            .into_iter()
+            .fold(recipe, |recipe, (method, revision)| recipe.with_revision(method, revision))
     }
 
     /// A phrase for each correction that a result lacks, given the methods and the recipe that made it.

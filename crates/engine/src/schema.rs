@@ -8,6 +8,8 @@ use super::resources::{RESOURCES, Resources};
 use super::{Inputs, StepType};
 use crate::pipeline::VERSION;
 
+pub(super) const SEED: &str = "seed";
+
 /// The schema of a step's options just as its types give it, with nothing behind a reference.
 pub fn options_schema(schema: fn(&mut SchemaGenerator) -> Schema) -> Value {
     let mut generator = SchemaSettings::draft07()
@@ -63,20 +65,22 @@ fn case(step_type: &StepType) -> Value {
         }
     };
     let mut options = as_written(options_schema(step_type.schema));
-    allow_resources(&mut options);
+    allow_engine_options(&mut options);
     json!({
         "if": { "properties": { "uses": { "const": step_type.name } } },
         "then": { "properties": { "inputs": inputs, "with": options } },
     })
 }
 
-/// Every step takes `resources` beside its own options.
-fn allow_resources(schema: &mut Value) {
+/// Every step takes `resources` and `seed` beside its own options.
+fn allow_engine_options(schema: &mut Value) {
     if let Some(Value::Object(options)) = schema.get_mut("properties") {
         options.insert(RESOURCES.into(), json!({ "$ref": "#/definitions/resources" }));
+        let seed = json!({ "description": "For a random step, in place of the pipeline's seed.", "type": "integer", "minimum": 0 });
+        options.entry(SEED).or_insert(or_variable(seed));
     }
     if let Some(Value::Array(choices)) = schema.get_mut("anyOf") {
-        choices.iter_mut().for_each(allow_resources);
+        choices.iter_mut().for_each(allow_engine_options);
     }
 }
 

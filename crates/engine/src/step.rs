@@ -20,6 +20,8 @@ pub type OutputFacts = IndexMap<&'static str, Facts>;
 #[derive(Clone, Copy)]
 pub struct Catalog {
     pub step_types: &'static [&'static StepType],
+    /// Steps and options that they gained after release 1. An old pipeline may have an axis of such a name.
+    pub later_options: &'static [(&'static str, &'static str)],
     pub revisions: Revisions,
 }
 
@@ -102,6 +104,17 @@ pub trait Step: Send + Sync {
     /// `inputs` are in the order of the step type's.
     fn check(&self, _inputs: &[&Facts], _outputs: &mut OutputFacts) -> Result<()> {
         Ok(())
+    }
+
+    /// What it was asked for and will not do, given these inputs. The user is told, and no key changes.
+    fn cautions(&self, _inputs: &[&Facts]) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// Another output that it takes along with an input of this kind, if the producer has it. It arrives under the
+    /// port `PORT/OUTPUT`.
+    fn companion(&self, _kind: Kind) -> Option<&'static str> {
+        None
     }
 
     /// The source files that the engine should read and hash for it.

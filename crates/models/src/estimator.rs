@@ -176,9 +176,15 @@ impl Estimator {
                     .filter(|cell| cell.year == cells[0].year)
                     .map(|cell| (cell.age, cell.exposure))
                     .collect();
+                let last_age = grouped.single_ages().last().map_or(0, |age| age.start);
                 let exposure = |age: &AgeGroup| {
                     known.get(age).copied().flatten().ok_or_else(|| {
-                        error!("the input `exposure` lacks {}", id.cell(cells[0].year, age))
+                        let missing = id.cell(cells[0].year, age);
+match known.keys().find(|known| known.width.is_none() && known.start <= age.start) {
+Some(open) => error!("the input `exposure` ends with {open}, and single ages to {} are needed: it lacks {missing}", last_age)
+.hint("leave `exposure` out, and it is ungrouped from the groups' own exposures"),
+None => error!("the input `exposure` lacks {missing}"),
+}
                     })
                 };
                 grouped.exposure =

@@ -8,66 +8,25 @@ pub mod calibration;
 mod categories;
 pub mod classical;
 pub mod combination;
+pub mod error_model;
 pub mod estimator;
 pub mod explanation;
+mod forecast;
 pub mod indirect;
 mod members;
 pub mod neural;
 pub mod training;
 pub mod ungroup;
 
+pub use forecast::{Drawing, Forecast};
 use graunt_base::error::Result;
 use graunt_base::table::{Column, Table};
-use graunt_mortality::{SeriesId, Surface, id_columns};
+use graunt_mortality::{SeriesId, id_columns};
 use graunt_nn::runtime::Tensor;
 pub use members::Members;
-use ndarray::Array2;
 
 /// Gives the mean output of the ensemble of some name.
 pub type Predict<'a> = &'a dyn Fn(&str, &[Tensor]) -> Result<Vec<f64>>;
-
-/// A forecast with intervals, as tables for one series after another.
-#[derive(Default)]
-pub struct Forecast {
-    pub rates: Vec<Table>,
-    pub variance: Vec<Table>,
-    pub paths: Vec<Table>,
-    /// How many it rests on.
-    pub replicates: usize,
-}
-
-impl Forecast {
-    /// The variances are those of the log rate: the model's, and the noise's.
-    fn add(
-        &mut self,
-        surface: &Surface,
-        rate: &Array2<f64>,
-        [lower, upper]: &[Array2<f64>; 2],
-        level: f64,
-        [model, noise]: [&Array2<f64>; 2],
-    ) {
-        let level = Array2::from_elem(rate.dim(), level);
-        self.rates.push(surface.table(&[
-            ("rate", rate),
-            ("lower", lower),
-            ("upper", upper),
-            ("level", &level),
-        ]));
-        self.variance.push(surface.table(&[
-            ("model_variance", model),
-            ("noise_variance", noise),
-            ("total_variance", &(model + noise)),
-        ]));
-    }
-
-    fn add_path(&mut self, surface: &Surface, replicate: i64, rate: &Array2<f64>) {
-        self.paths.push(
-            surface
-                .table(&[("rate", rate)])
-                .with("replicate", Column::int(vec![replicate; rate.len()])),
-        );
-    }
-}
 
 /// A row of `fit.summary`. What cannot be had without counts is NaN.
 pub fn summary(

@@ -6,7 +6,7 @@ use graunt_base::error::Result;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::life_table::{Closure, InfantRule, LifeTable, Schedule};
+use super::life_table::{Closure, InfantRule, LifeTable, Schedule, Schedules};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
@@ -36,16 +36,16 @@ pub struct Contract {
 }
 
 impl Contract {
-    /// How many of the schedule's ages the payments to lives aged up to `oldest` take, if it has enough.
-    pub fn ages_within(&self, schedule: &Schedule, oldest: i32) -> Option<usize> {
-        let end = oldest + self.term? as i32;
+    /// How many of the schedule's ages the payments to a life of this age take, if it has enough.
+    pub fn ages_within(&self, schedule: &Schedule, age: i32) -> Option<usize> {
+        let end = age + self.term? as i32;
         schedule.ages.iter().position(|age| age.end() == Some(end)).map(|last| last + 1)
     }
 
     /// The table to value against. Payments that end within the data need no closure, and take its
     /// rates as they are.
-    pub fn table(&self, schedule: &Schedule, oldest: i32, closure: Closure) -> Result<LifeTable> {
-        let Some(count) = self.ages_within(schedule, oldest) else {
+    fn table(&self, schedule: &Schedule, age: i32, closure: Closure) -> Result<LifeTable> {
+        let Some(count) = self.ages_within(schedule, age) else {
             return schedule.life_table(closure);
         };
         // One age more, so that none of the contract's is the open one. Its rate is never used.
@@ -59,27 +59,54 @@ impl Contract {
         Ok(LifeTable::new(&ages, &rates, schedule.sex, InfantRule::AndreevKingkade))
     }
 
-    /// For a life aged exactly `age` at the start of `year`.
-    pub fn value(
+    /// For each of the years, and in it each of the ages. Each age has the tables that it would have alone.
+    pub fn values(
         &self,
-        tables: &BTreeMap<i32, Result<LifeTable>>,
-        year: i32,
-        age: i32,
-    ) -> Result<f64> {
+        schedules: &Schedules,
+        years: &[i32],
+        ages: &[i32],
+        closure: Closure,
+    ) -> Vec<Result<f64>> {
+        let mut made = BTreeMap::new();
+        let mut value = |year: i32, age: i32| {
+            let extents: Vec<_> =
+                schedules.values().map(|schedule| self.ages_within(schedule, age)).collect();
+            let tables = || {
+                schedules
+                    .iter()
+                    .map(|(&year, schedule)| (year, self.table(schedule, age, closure)))
+                    .collect()
+            };
+            self.value(made.entry(extents).or_insert_with(tables), year, age)
+        };
+        years
+            .iter()
+            .flat_map(|&year| ages.iter().map(move |&age| (year, age)))
+            .map(|(year, age)| value(year, age))
+            .collect()
+    }
+
+    /// For a life aged exactly `age` at the start of `year`.
+    fn value(&self, tables: &BTreeMap<i32, Result<LifeTable>>, year: i32, age: i32) -> Result<f64> {
         let discount = 1.0 / (1.0 + self.interest);
         let in_advance = usize::from(self.timing == Timing::Advance);
         let years = self.term.map(|term| term - in_advance);
         let (mut value, mut worth) = (in_advance as f64, 1.0);
         for passed in 0..years.unwrap_or(usize::MAX) {
-            let (age, year) = (
+            let (age, when) = (
                 age + passed as i32,
                 if self.basis == Basis::Cohort { year + passed as i32 } else { year },
             );
-            let table = tables.get(&year).ok_or_else(|| {
-                error!("the cohort reaches age {age} in {year}, for which there are no rates")
+            if worth == 0.0 {
+                break;
+            }
+            let table = tables.get(&when).ok_or_else(|| {
+                error!("the cohort reaches age {age} in {when}, for which there are no rates")
                     .hint("forecast further ahead, or set a `term`")
             })?;
-            let table = table.as_ref().map_err(|error| error.clone().within(year))?;
+            let table = table.as_ref().map_err(|error| {
+                if when == year { error.clone() } else { error.clone().within(when) }
+            })?;
             let row = table.0.iter().rfind(|row| row.age.start <= age).filter(|row| {
                 row.age.end().is_none_or(|end| row.age.start == age && end == age + 1)
             });

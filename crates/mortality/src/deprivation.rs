@@ -34,6 +34,11 @@ pub fn scores<'a>(indicators: impl IntoIterator<Item = &'a Indicator>) -> Result
     Ok(sums)
 }
 
+/// The unit in which two scores count as equal, so that scaling every weight changes no group.
+pub fn mean_weight(indicators: &[Indicator]) -> f64 {
+    mean(indicators.iter().map(|indicator| indicator.weight.abs()))
+}
+
 /// The areas' positions, most deprived first.
 pub fn ranking(scores: &[f64]) -> Vec<usize> {
     let mut order: Vec<usize> = (0..scores.len()).collect();
@@ -42,12 +47,12 @@ pub fn ranking(scores: &[f64]) -> Vec<usize> {
 }
 
 /// Each area's group, from 0 for the most deprived. The ranking is cut where the groups' sizes have
-/// the least sum of squares, and never between areas whose scores agree to two decimals.
-pub fn groups(scores: &[f64], sizes: &[f64], count: usize) -> Result<Vec<usize>> {
+/// the least sum of squares, and never between areas whose scores agree to two decimals, in units
+/// of the indicators' `mean_weight`.
+pub fn groups(scores: &[f64], mean_weight: f64, sizes: &[f64], count: usize) -> Result<Vec<usize>> {
     let order = ranking(scores);
-    let ties: Vec<&[usize]> = order
-        .chunk_by(|&a, &b| (100.0 * scores[a]).round() == (100.0 * scores[b]).round())
-        .collect();
+    let rounded = |area: usize| (100.0 * scores[area] / mean_weight).round();
+    let ties: Vec<&[usize]> = order.chunk_by(|&a, &b| rounded(a) == rounded(b)).collect();
     ensure!(ties.len() >= count, option: "groups", "{count} groups cannot be made from {} distinct scores", ties.len());
     let mut before = vec![0.0];
     for tie in &ties {
@@ -94,8 +99,9 @@ pub fn sensitivity(
     }
     let all = scores(indicators)?;
     let without = scores(indicators[..left_out].iter().chain(&indicators[left_out + 1..]))?;
-    let before = groups(&all, sizes, count)?;
-    let moved = groups(&without, sizes, count)
+    let unit = mean_weight(indicators);
+    let before = groups(&all, unit, sizes, count)?;
+    let moved = groups(&without, unit, sizes, count)
         .ok()
         .map(|after| before.iter().zip(after).filter(|(a, b)| *a != b).count());
     Ok(Some(Sensitivity { tau: kendall_tau(&all, &without), moved }))
@@ -108,7 +114,7 @@ mod tests {
     #[test]
     fn a_giant_area_leaves_no_group_empty() {
         assert_eq!(
-            groups(&[4.0, 3.0, 2.0, 1.0], &[100.0, 1.0, 1.0, 2.0], 3).unwrap(),
+            groups(&[4.0, 3.0, 2.0, 1.0], 1.0, &[100.0, 1.0, 1.0, 2.0], 3).unwrap(),
             [0, 1, 1, 2]
         );
     }
@@ -116,10 +122,10 @@ mod tests {
     #[test]
     fn equal_scores_stay_together() {
         assert_eq!(
-            groups(&[0.0, 1.004, 0.996, 2.0], &[1.0, 1.0, 1.0, 1.1], 2).unwrap(),
+            groups(&[0.0, 1.004, 0.996, 2.0], 1.0, &[1.0, 1.0, 1.0, 1.1], 2).unwrap(),
             [1, 1, 1, 0]
         );
-        assert!(groups(&[1.001, 1.002], &[1.0, 1.0], 2).is_err());
+        assert!(groups(&[1.001, 1.002], 1.0, &[1.0, 1.0], 2).is_err());
     }
 
     #[test]

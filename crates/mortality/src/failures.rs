@@ -9,13 +9,23 @@ use super::SeriesId;
 #[derive(Default)]
 pub struct Failures {
     errors: Vec<Error>,
+    failures: usize,
     successes: usize,
 }
 
 impl Failures {
     pub fn keep<T>(&mut self, id: &SeriesId, year: i32, result: Result<T>) -> Option<T> {
         self.successes += usize::from(result.is_ok());
-        result.map_err(|error| self.errors.push(error.within(format_args!("{id}, {year}")))).ok()
+        let error = match result {
+            Ok(made) => return Some(made),
+            Err(error) => error.within(format_args!("{id}, {year}")),
+        };
+        // The paths of one series fail alike.
+        self.failures += 1;
+        if self.errors.last().is_none_or(|last| last.to_string() != error.to_string()) {
+            self.errors.push(error);
+        }
+        None
     }
 
     pub fn report(self, noun: &str, warnings: &mut Warnings) -> Result<()> {
@@ -23,7 +33,7 @@ impl Failures {
             Some(first) if self.successes == 0 => return Err(first.clone()),
             Some(_) => warnings.push(format!(
                 "{} could not be made: {}",
-                count(self.errors.len(), noun),
+                count(self.failures, noun),
                 graunt_base::text::some_of(&self.errors, 3)
             )),
             None => {}

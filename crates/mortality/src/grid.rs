@@ -71,8 +71,17 @@ impl Mortality {
                     .map(|(id, cell)| id.cell(cell.year, age))
             };
             let [one, other] = [pair[0], pair[1]].map(|age| example(age).unwrap_or_default());
+            let first_open =
+                ages.iter().find(|age| age.width.is_none() && age.start <= pair[1].start);
+            let hint = match first_open {
+                Some(open) => format!(
+                    "`abridge` the data with `last: {}`, and `width: 1` to keep single ages below it",
+                    open.start
+                ),
+                None => "`abridge` the data to groups that all years and series share".into(),
+            };
             return Err(error!("a model needs the same age groups throughout, but the data has both {one} and {other}")
-                .hint("`select` the ages that all years and series share"));
+                .hint(hint));
         }
         let years = || self.cells().map(|(_, cell)| cell.year);
         let (first_year, last_year) =
@@ -110,6 +119,14 @@ impl Grid {
             Cell { year: lexis.year(year), age: lexis.ages[age], deaths, exposure, rate }
         };
         Mortality([(self.id.clone(), self.rate.indexed_iter().map(cell).collect())].into())
+    }
+
+    /// The last exposure above zero at each age, or NaN.
+    pub fn last_exposure(&self) -> Vec<f64> {
+        let last = |years: ndarray::ArrayView1<f64>| {
+            years.iter().copied().rfind(|&exposure| exposure > 0.0).unwrap_or(f64::NAN)
+        };
+        self.exposure.columns().into_iter().map(last).collect()
     }
 
     pub fn has_counts(&self) -> bool {

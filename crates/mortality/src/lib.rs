@@ -11,11 +11,14 @@ pub mod failures;
 mod grid;
 pub mod life_table;
 pub mod metrics;
+mod paths;
+mod plausibility;
 mod predictions;
 mod series;
 pub mod simulation;
 
 pub use data::{Cell, Mortality};
 pub use grid::{Grid, Lexis};
+pub use paths::Paths;
 pub use predictions::{Interval, PredictedCell, Predictions, Surface};
 pub use series::{AgeGroup, SeriesId, Sex, id_columns};

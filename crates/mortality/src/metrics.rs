@@ -35,6 +35,8 @@ pub enum Metric {
     Mpiw,
     /// Mean interval score (Gneiting and Raftery 2007): width, plus a penalty for each miss.
     IntervalScore,
+    /// Mean continuous ranked probability score of `paths` (Gneiting and Raftery 2007), in the units of what is scored.
+    Crps,
 }
 
 /// An observed cell and the prediction for it; either may be absent.
@@ -45,6 +47,8 @@ pub struct Pair<'a> {
     pub age: i32,
     pub observed: Option<&'a Cell>,
     pub predicted: Option<&'a PredictedCell>,
+    /// Where the prediction came as paths.
+    pub crps: Option<f64>,
 }
 
 pub struct Score {
@@ -73,7 +77,9 @@ impl Pair<'_> {
 
     /// (deaths - expected) / √expected
     pub fn standardised_residual(&self) -> Option<f64> {
-        self.deaths().map(|(deaths, expected)| (deaths - expected) / expected.sqrt())
+        self.deaths()
+            .map(|(deaths, expected)| (deaths - expected) / expected.sqrt())
+            .filter(|residual| residual.is_finite())
     }
 
     /// The same of the log rates, as Nigri, Levantesi and Aburto (2022) draw it.
@@ -88,6 +94,7 @@ impl Pair<'_> {
         self.rates()
             .filter(|&(observed, _)| observed > 0.0)
             .map(|(observed, predicted)| (predicted - observed) / observed)
+            .filter(|difference| difference.is_finite())
     }
 }
 
@@ -105,6 +112,10 @@ impl Metric {
 
     /// What one cell contributes, if it can be scored.
     pub fn term(self, pair: &Pair) -> Option<f64> {
+        self.unchecked_term(pair).filter(|term| term.is_finite())
+    }
+
+    fn unchecked_term(self, pair: &Pair) -> Option<f64> {
         let error = |(observed, predicted): (f64, f64)| predicted - observed;
         let bounded = || Some((pair.observed?.rate?, pair.predicted?.interval?));
         match self {
@@ -121,6 +132,7 @@ impl Metric {
             Metric::Picp => bounded().map(|(rate, interval)| {
                 f64::from(u8::from((interval.lower..=interval.upper).contains(&rate)))
             }),
+            Metric::Crps => pair.crps,
             Metric::Mpiw => bounded().map(|(_, interval)| interval.upper - interval.lower),
             Metric::IntervalScore => bounded().map(|(rate, interval)| {
                 let miss = (interval.lower - rate).max(rate - interval.upper).max(0.0);
@@ -129,18 +141,31 @@ impl Metric {
         }
     }
 
+    /// The column of a score's `cells` that has each cell's term.
+    pub fn term_column(self) -> String {
+        format!("{}_term", self.name())
+    }
+
+    /// `None` for no terms, and for the explanation ratio, which needs more than its terms.
+    pub fn of_terms(self, terms: &mut [f64]) -> Option<f64> {
+        match self {
+            _ if terms.is_empty() => None,
+            Metric::ExplanationRatio => None,
+            Metric::Mdape => Some(median(terms)),
+            Metric::Rmse | Metric::RmseLog => Some(mean(terms.iter().copied()).sqrt()),
+            _ => Some(mean(terms.iter().copied())),
+        }
+    }
+
     pub fn score(self, pairs: &[Pair]) -> Score {
         let mut terms: Vec<f64> = pairs.iter().filter_map(|pair| self.term(pair)).collect();
         let value = match self {
-            _ if terms.is_empty() => None,
-            Metric::Mdape => Some(median(&mut terms)),
-            Metric::Rmse | Metric::RmseLog => Some(mean(terms.iter().copied()).sqrt()),
-            Metric::ExplanationRatio => Some(spread_over_time(pairs))
-                .filter(|&spread| spread > 0.0)
-                .map(|spread| 1.0 - terms.iter().sum::<f64>() / spread),
-            _ => Some(mean(terms.iter().copied())),
+            Metric::ExplanationRatio => {
+                Some(1.0 - terms.iter().sum::<f64>() / spread_over_time(pairs))
+            }
+            _ => self.of_terms(&mut terms),
         };
-        Score { value, scored: terms.len() }
+        Score { value: value.filter(|value| value.is_finite()), scored: terms.len() }
     }
 }
 

@@ -1,9 +1,9 @@
 //! Predicted rates, as models write them and as scores and life tables read them.
 //!
-//! Two notes per series travel with the table: the years its model learned from, for the leak check,
-//! and the width of its last age, which the columns cannot show.
+//! Notes for each series travel with the table: the years its model learned from, for the leak check, and the
+//! widths that its ages do not show, which are those of the last age and of any that stops short of the next.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use graunt_base::error::{Attempt, Result};
 use graunt_base::range::Ranges;
@@ -12,6 +12,8 @@ use ndarray::Array2;
 
 use super::data::{by_series, sort_once_each};
 use super::{AgeGroup, Lexis, SeriesId, id_columns};
+
+const DAMAGED_NOTE: &str = "a note on the predictions is damaged";
 
 /// The cells of one series that a model speaks of.
 pub struct Surface<'a> {
@@ -52,15 +54,36 @@ fn width_note(id: &SeriesId) -> String {
     format!("last width for {id}")
 }
 
-fn noted(table: Table, id: &SeriesId, learned: &Ranges, last_age: Option<AgeGroup>) -> Table {
+fn gaps_note(id: &SeriesId) -> String {
+    format!("ages before a gap for {id}")
+}
+
+/// `ages` are those of one year after another.
+fn noted(table: Table, id: &SeriesId, learned: &Ranges, ages: &[AgeGroup]) -> Table {
     let last_width =
-        last_age.and_then(|age| age.width).map_or("open".into(), |width| width.to_string());
-    let learned = serde_json::to_string(learned).expect("ranges are plain data");
-    table.with_note(&learned_note(id), learned).with_note(&width_note(id), last_width)
+        ages.last().and_then(|age| age.width).map_or("open".into(), |width| width.to_string());
+    let is_before_gap =
+        |pair: &&[AgeGroup]| pair[0].start < pair[1].start && pair[0].end() != Some(pair[1].start);
+    let gaps: BTreeSet<AgeGroup> =
+        ages.windows(2).filter(is_before_gap).map(|pair| pair[0]).collect();
+    let learned = serde_json::json!(learned).to_string();
+    let table = table.with_note(&learned_note(id), learned).with_note(&width_note(id), last_width);
+    if gaps.is_empty() {
+        table
+    } else {
+        table.with_note(&gaps_note(id), serde_json::json!(gaps).to_string())
+    }
+}
+
+pub(super) fn learned_years(table: &Table, id: &SeriesId) -> Result<Option<Ranges>> {
+    table
+        .note(&learned_note(id))
+        .map(|note| serde_json::from_str(note).or_fail(DAMAGED_NOTE))
+        .transpose()
 }
 
 impl Surface<'_> {
-    /// A row for each cell and a column for each matrix, with null for NaN.
+    /// A row for each cell and a column for each matrix, with null for what is not a finite number.
     pub fn table(&self, columns: &[(&str, &Array2<f64>)]) -> Table {
         let cells = || {
             (0..self.lexis.years).flat_map(|year| {
@@ -72,13 +95,34 @@ impl Surface<'_> {
             .with("age", Column::int(cells().map(|cell| cell.1)))
             .labelled(&self.id.labels());
         for (name, values) in columns {
-            table = table.with(name, Column::known(values.iter().copied()));
+            table = table.with(
+                name,
+                Column::float(values.iter().map(|&value| value.is_finite().then_some(value))),
+            );
         }
-        noted(table, self.id, self.learned, self.lexis.ages.last().copied())
+        noted(table, self.id, self.learned, &self.lexis.ages)
     }
 }
 
 impl Predictions {
+    /// Whether a table states the widths of this series' ages, so that they need not be guessed.
+    pub fn states_widths(table: &Table, id: &SeriesId) -> bool {
+        table.column("width").is_some() || table.note(&width_note(id)).is_some()
+    }
+
+    /// The predicted years that the model of the same series had learned from.
+    pub fn years_in_sample(&self) -> Ranges {
+        let series =
+            self.series.iter().filter_map(|(id, cells)| Some((self.learned.get(id)?, cells)));
+        series
+            .flat_map(|(learned, cells)| {
+                cells.iter().map(|cell| cell.year).filter(|&year| learned.contains(year))
+            })
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .collect()
+    }
+
     pub fn keep_ages(&mut self, ages: Option<&Ranges>) -> Result<()> {
         self.series.retain(|_, cells| {
             cells.retain(|cell| ages.is_none_or(|ages| ages.contains(cell.age.start)));
@@ -110,28 +154,10 @@ impl Predictions {
                 table,
                 id,
                 &self.learned.get(id).cloned().unwrap_or_default(),
-                cells.last().map(|cell| cell.age),
+                &cells.iter().map(|cell| cell.age).collect::<Vec<_>>(),
             )
         };
         self.series.iter().fold(table, note)
-    }
-
-    /// Reads simulated paths: for each series, the cells of each replicate.
-    pub fn paths_from_table(table: &Table) -> Result<BTreeMap<SeriesId, Vec<Vec<PredictedCell>>>> {
-        let rows = table.ints("replicate")?.iter().zip(table.floats("rate")?);
-        let series = by_series(table, rows, |year, age, (replicate, rate)| {
-            (replicate, PredictedCell { year, age: AgeGroup::single(age), rate, interval: None })
-        })?;
-        let split = |(id, mut rows): (SeriesId, Vec<(Option<i64>, PredictedCell)>)| {
-            rows.sort_by_key(|row| row.0);
-            let path = |rows: &[(_, PredictedCell)]| {
-                let mut cells: Vec<PredictedCell> = rows.iter().map(|row| row.1).collect();
-                arrange(table, &id, &mut cells).map(|()| cells)
-            };
-            let paths = rows.chunk_by(|a, b| a.0 == b.0).map(path).collect::<Result<_>>()?;
-            Ok((id, paths))
-        };
-        series.into_iter().map(split).collect()
     }
 
     pub fn from_table(table: &Table) -> Result<Predictions> {
@@ -139,6 +165,8 @@ impl Predictions {
             column @ (Column::Int(_) | Column::Float(_)) => Ok(column),
             _ => Err(error!("column `{name}` of the predictions does not hold numbers")),
         };
+        let finite =
+            |column: &Column, row| column.get(row).number().filter(|value| value.is_finite());
         let rate = numbers("rate")?;
         let has_intervals = table.column("lower").is_some();
         let bounds = if has_intervals {
@@ -146,42 +174,54 @@ impl Predictions {
         } else {
             None
         };
-        let mut series = by_series(table, 0..table.rows(), |year, age, row| {
+        let widths = table.column("width");
+        let mut series = by_series(table, 0..table.rows(), |year, start, row| {
+            let width =
+                widths.and_then(|widths| widths.get(row).number()).map(|width| width as i32);
             let interval = bounds.and_then(|columns| {
-                let [lower, upper, level] = columns.map(|column| column.get(row).number());
+                let [lower, upper, level] = columns.map(|column| finite(column, row));
                 Some(Interval { lower: lower?, upper: upper?, level: level? })
             });
             PredictedCell {
                 year,
-                age: AgeGroup::single(age),
-                rate: rate.get(row).number(),
+                age: AgeGroup { start, width },
+                rate: finite(rate, row),
                 interval,
             }
         })?;
         let mut learned = BTreeMap::new();
         for (id, cells) in &mut series {
             arrange(table, id, cells)?;
-            if let Some(note) = table.note(&learned_note(id)) {
-                learned.insert(
-                    id.clone(),
-                    serde_json::from_str(note).or_fail("a note on the predictions is damaged")?,
-                );
-            }
+            learned.extend(learned_years(table, id)?.map(|years| (id.clone(), years)));
         }
         Ok(Predictions { series, learned, has_intervals })
     }
 }
 
-/// Orders the cells and sets their widths. Each age reaches to the next; the last is as noted, or
-/// failing that as wide as the one before.
-fn arrange(table: &Table, id: &SeriesId, cells: &mut [PredictedCell]) -> Result<()> {
+/// Orders the cells and, unless a column has them, sets their widths. Each age reaches to the next, unless a note says
+/// otherwise. The last is as noted, or failing that as wide as the one before.
+pub(super) fn arrange(table: &Table, id: &SeriesId, cells: &mut [PredictedCell]) -> Result<()> {
     sort_once_each(id, cells, |cell| (cell.year, cell.age.start))?;
+    if table.column("width").is_some() {
+        let faulty = cells.iter().find(|cell| cell.age.width.is_some_and(|width| width < 1));
+        return faulty.map_or(Ok(()), |cell| {
+            Err(error!("{} has a `width` below 1", id.cell(cell.year, cell.age.start)))
+        });
+    }
     let noted = table.note(&width_note(id));
+    let gaps: Vec<AgeGroup> = table
+        .note(&gaps_note(id))
+        .map_or(Ok(Vec::new()), |note| serde_json::from_str(note).or_fail(DAMAGED_NOTE))?;
     for year in cells.chunk_by_mut(|a, b| a.year == b.year) {
         let mut width = Some(1);
         for position in 0..year.len() {
             width = match (year.get(position + 1), noted) {
-                (Some(next), _) => Some(next.age.start - year[position].age.start),
+                (Some(next), _) => {
+                    let start = year[position].age.start;
+                    gaps.iter()
+                        .find(|age| age.start == start)
+                        .map_or(Some(next.age.start - start), |age| age.width)
+                }
                 (None, Some(noted)) => noted.parse().ok(),
                 (None, None) => width,
             };

@@ -23,3 +23,8 @@ pub fn uniform(rng: &mut Rng) -> f64 {
 pub fn poisson(rng: &mut Rng, mean: f64) -> f64 {
     rand_distr::Poisson::new(mean).map_or(mean, |poisson| rand::RngExt::sample(rng, poisson))
 }
+
+/// A gamma variate of scale 1. `shape` must be above 0.
+pub fn gamma(rng: &mut Rng, shape: f64) -> f64 {
+    rand_distr::Gamma::new(shape, 1.0).map_or(shape, |gamma| rand::RngExt::sample(rng, gamma))
+}

@@ -41,6 +41,56 @@ pub fn central_interval(draws: &mut [f64], level: f64) -> (f64, f64) {
     )
 }
 
+/// A central interval from simulated draws.
+#[derive(Clone, Copy)]
+pub struct SimulatedBounds {
+    pub lower: f64,
+    pub upper: f64,
+    /// The Monte Carlo standard error of each: how much it would vary with other draws.
+    pub errors: [f64; 2],
+}
+
+impl SimulatedBounds {
+    pub const UNKNOWN: Self =
+        SimulatedBounds { lower: f64::NAN, upper: f64::NAN, errors: [f64::NAN; 2] };
+
+    /// It sorts `draws`. The rank of a quantile p has a standard error of √(n p (1 - p)), which the slope of the
+    /// sorted draws there turns into one of its value.
+    pub fn of(draws: &mut [f64], level: f64) -> Self {
+        if draws.is_empty() {
+            return SimulatedBounds::UNKNOWN;
+        }
+        draws.sort_unstable_by(f64::total_cmp);
+        let (count, tail, last) = (draws.len() as f64, (1.0 - level) / 2.0, draws.len() - 1);
+        let (rank, spread) = ((count + 1.0) * tail - 1.0, (count * tail * (1.0 - tail)).sqrt());
+        let outer = (rank - 2.0 * spread).max(0.0) as usize;
+        let inner = ((rank + 2.0 * spread).ceil().max(2.0) as usize).min(last);
+        let error = |from: f64, to: f64| spread * (to - from) / (inner - outer) as f64;
+        let errors =
+            [error(draws[outer], draws[inner]), error(draws[last - inner], draws[last - outer])];
+        let (lower, upper) = central_interval(draws, level);
+        SimulatedBounds { lower, upper, errors }
+    }
+
+    /// A warning if the bounds at this level lie beyond the most extreme of so many draws.
+    pub fn too_few(draws: usize, level: f64) -> Option<String> {
+        let needed = (2.0 / (1.0 - level) - 1e-9).ceil() as usize - 1;
+        (draws < needed).then(|| {
+            format!("{draws} replicates are too few for a `level` of {level}: the intervals are too narrow; it takes {needed}, and ten times that for steady bounds")
+        })
+    }
+}
+
+/// The continuous ranked probability score of draws for an outcome (Gneiting and Raftery 2007), in the form that
+/// does not depend on their number on average. It sorts `draws`.
+pub fn crps(draws: &mut [f64], outcome: f64) -> f64 {
+    draws.sort_unstable_by(f64::total_cmp);
+    let count = draws.len() as f64;
+    let gaps: f64 =
+        draws.iter().enumerate().map(|(rank, draw)| (2.0 * rank as f64 + 1.0 - count) * draw).sum();
+    mean(draws.iter().map(|draw| (draw - outcome).abs())) - gaps / (count * (count - 1.0)).max(1.0)
+}
+
 /// The z with probability `level` between -z and z.
 pub fn normal_half_width(level: f64) -> f64 {
     let shortfall = |z: f64| libm::erf(z / std::f64::consts::SQRT_2) - level;
@@ -79,6 +129,30 @@ mod tests {
         assert!((lower - 5.0).abs() < 1e-9 && (upper - 195.0).abs() < 1e-9);
         assert_eq!(median(&mut [4.0, 1.0, 2.0, 9.0]), 3.0);
         assert!((normal_half_width(0.95) - 1.959_963_984_540_054).abs() < 1e-13);
+    }
+
+    #[test]
+    fn the_monte_carlo_error_is_how_much_bounds_vary() {
+        let rng = &mut crate::random::stream(0, "test", 0);
+        let mut bounds =
+            || SimulatedBounds::of(&mut [(); 500].map(|()| crate::random::normal(rng)), 0.95);
+        let all: Vec<_> = (0..400).map(|_| bounds()).collect();
+        let spread = variance(&all.iter().map(|bounds| bounds.upper).collect::<Vec<_>>()).sqrt();
+        for side in 0..2 {
+            let stated = mean(all.iter().map(|bounds| bounds.errors[side]));
+            assert!((0.85..1.2).contains(&(stated / spread)), "{stated} for {spread}");
+        }
+        assert!(
+            SimulatedBounds::too_few(198, 0.99).is_some()
+                && SimulatedBounds::too_few(199, 0.99).is_none()
+        );
+    }
+
+    #[test]
+    fn crps_is_the_sum_done_by_hand() {
+        // The mean distance to the outcome is 2, and that between two different draws is 8 / 3.
+        assert!((crps(&mut [5.0, 1.0, 2.0], 4.0) - (2.0 - 4.0 / 3.0)).abs() < 1e-12);
+        assert_eq!(crps(&mut [1.0], 4.0), 3.0);
     }
 
     #[test]

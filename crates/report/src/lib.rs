@@ -6,11 +6,13 @@
 #[macro_use]
 extern crate graunt_base;
 
+mod common_cells;
 mod draw;
 mod figure;
 mod gallery;
 mod labels;
 mod pack;
+mod parts;
 mod ranking;
 mod section;
 mod selectors;
@@ -18,6 +20,7 @@ mod tables;
 mod timings;
 mod typeset;
 mod views;
+mod warnings;
 
 use figure::{Figure, View};
 use gallery::{Gallery, file_stem};
@@ -27,12 +30,14 @@ use graunt_base::text::count;
 use indexmap::IndexSet;
 pub use labels::Labels;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
+pub use parts::File;
+use parts::prose;
 use ranking::Ranking;
 pub use section::{Content, Piece, Section};
-use serde::{Deserialize, Serialize};
 use tables::Listing;
 pub use timings::{StepCost, graph, with_timings};
 pub use views::Measure;
+pub use warnings::{Upstream, with_warnings};
 
 pub const SIMULATED: &str = "Simulated data: these figures describe no real population.";
 /// For packed figures and tables. What is in plain view keeps the page under 10 MB.
@@ -49,12 +54,6 @@ pub struct Choices {
     pub every_figure: bool,
 }
 
-#[derive(Serialize, Deserialize)]
-pub struct File {
-    pub name: String,
-    pub text: String,
-}
-
 pub struct Report {
     pub page: String,
     /// For the terminal.
@@ -66,6 +65,8 @@ pub struct Report {
 struct Chapter {
     heading: String,
     lead: Markup,
+    /// The inputs that it shows.
+    ports: Vec<String>,
     galleries: Vec<Gallery>,
     listing: Listing,
 }
@@ -74,11 +75,6 @@ impl Chapter {
     fn figures(&self) -> impl Iterator<Item = &Figure> {
         self.galleries.iter().flat_map(Gallery::figures)
     }
-}
-
-/// Text with `code` in backticks.
-fn prose(text: &str) -> Markup {
-    html! { @for (position, part) in text.split('`').enumerate() { @if position % 2 == 1 { code { (part) } } @else { (part) } } }
 }
 
 fn chapters(
@@ -97,6 +93,7 @@ fn chapters(
         let sources = section::distinct(ranking.scores.iter().map(|group| &group.piece));
         chapters.push(Chapter {
             heading: "Ranking".into(),
+            ports: sources.iter().map(|piece| piece.port.clone()).collect(),
             lead: html! { p { (prose(&ranking.caption)) " It takes in all rows, whatever is selected." } },
             galleries,
             listing: tables::listing(&stem, &ranking.table, &sources, true)?,
@@ -106,6 +103,7 @@ fn chapters(
         let (galleries, stem) = galleries(&section.name, context.views(section)?);
         chapters.push(Chapter {
             heading: format!("{}{}", section.name, if section.is_simulated() { " (simulated)" } else { "" }),
+            ports: vec![section.name.clone()],
             lead: html! { @if section.content == Content::Findings { (tables::findings(section)) } },
             galleries,
             listing: tables::listing(&stem, &section.table, &section.pieces, false)?,
@@ -136,6 +134,7 @@ fn page(title: &str, sections: &[Section], chapters: &[Chapter]) -> Result<Strin
                     section id={ "s" (number) } {
                         h2 { (chapter.heading) }
                         (chapter.lead)
+                        (warnings::slot(&chapter.ports))
                         div.beside[chapter.figures().count() == 1] {
                             @for gallery in &chapter.galleries { (gallery.markup()?) }
                             (chapter.listing.markup)

@@ -6,6 +6,7 @@ use graunt_base::table::{Column, Table};
 use graunt_numerics::statistics::mean;
 use indexmap::IndexMap;
 
+use super::common_cells;
 use super::labels::{Labels, grouped};
 use super::section::{Content, Group, Section, groups_of};
 
@@ -93,9 +94,20 @@ impl<'a> Ranking<'a> {
         .collect();
         let (&(source, metric), leading) =
             tallies.iter().find(|((_, metric), _)| can_decide(metric))?;
+        let scored = |groups: &Vec<&Group>| known(groups, "n").sum::<f64>() as i64;
+        let is_uneven =
+            |tally: &Tally| tally.values().any(|groups| scored(groups) != scored(&tally[0]));
+        let uneven = tallies.iter().filter(|(_, tally)| is_uneven(tally));
+        let on_common_cells: IndexMap<_, _> = uneven
+            .filter_map(|(&key, tally)| Some((key, common_cells::scores(tally, key.1)?)))
+            .collect();
+        let value = |key: (&str, &str), candidate: &Labels| match on_common_cells.get(&key) {
+            Some((scores, _)) => scores.get(candidate).copied(),
+            None => tallies[&key].get(candidate).map(|groups| mean(known(groups, "value"))),
+        };
         let place = |(candidate, groups): (&Labels, &Vec<&'a Group>)| Place {
             candidate: candidate.clone(),
-            value: mean(known(groups, "value")),
+            value: value((source, metric), candidate).unwrap_or(f64::NAN),
             sources: groups.clone(),
         };
         let badness = |place: &Place| match place.value {
@@ -104,7 +116,12 @@ impl<'a> Ranking<'a> {
             value => value,
         };
         let mut places: Vec<Place> = leading.iter().map(place).collect();
-        places.sort_by(|a, b| badness(a).total_cmp(&badness(b)));
+        // Without the cells, a candidate that was scored on fewer cannot be set against one that was scored on more.
+        let common = on_common_cells.get(&(source, metric)).map(|(_, cells)| *cells);
+        let shortfall = |place: &Place| if common.is_some() { 0 } else { -scored(&place.sources) };
+        places.sort_by(|a, b| {
+            shortfall(a).cmp(&shortfall(b)).then(badness(a).total_cmp(&badness(b)))
+        });
 
         let mut table = Table::default().with("rank", Column::counts(1..=places.len()));
         for axis in places[0].candidate.names() {
@@ -113,26 +130,31 @@ impl<'a> Ranking<'a> {
                 Column::optional_text(places.iter().map(|place| place.candidate.get(axis))),
             );
         }
-        for (&(section, metric), tally) in &tallies {
+        for &(section, metric) in tallies.keys() {
             let is_repeated = tallies.keys().filter(|(_, other)| *other == metric).count() > 1;
             let name = if is_repeated { format!("{section} {metric}") } else { metric.into() };
-            let average = |place: &Place| {
-                tally.get(&place.candidate).map_or(f64::NAN, |groups| mean(known(groups, "value")))
-            };
+            let average =
+                |place: &Place| value((section, metric), &place.candidate).unwrap_or(f64::NAN);
             table = table.with(&name, Column::known(places.iter().map(average)));
         }
         let ports: Vec<&str> =
             columns.keys().copied().filter(|port| columns[port] == source).collect();
         let mut caption = format!("Ranked by {metric} in `{}`.", ports.join("` and `"));
-        if tallies.values().flat_map(Tally::values).any(|groups| known(groups, "value").count() > 1)
+        if common.is_none()
+            && tallies
+                .values()
+                .flat_map(Tally::values)
+                .any(|groups| known(groups, "value").count() > 1)
         {
             caption += " Each figure is the plain mean of that metric's rows.";
         }
-        let cells: Vec<i64> =
-            places.iter().map(|place| known(&place.sources, "n").sum::<f64>() as i64).collect();
-        if cells.iter().any(|&scored| scored != cells[0]) {
-            caption += " They were not all scored on the same cells.";
-            table = table.with("cells", Column::int(cells));
+        if is_uneven(leading) {
+            caption += " They were not all scored on the same cells, so ";
+            caption += &common.map_or("those with the most come first.".into(), |cells| {
+                format!("these figures are over the {cells} that all of them predict.")
+            });
+            table =
+                table.with("cells", Column::int(places.iter().map(|place| scored(&place.sources))));
         }
         Some(Ranking { caption, table, metric, source, places, scores })
     }

@@ -45,6 +45,8 @@ pub struct Piece {
     /// The table's identity in the cache.
     pub hash: String,
     pub simulated: bool,
+    /// For scores: the cells that they were made from.
+    pub cells: Option<Table>,
 }
 
 /// The rows of a piece that have the same text in every column. An axis that was gathered before the

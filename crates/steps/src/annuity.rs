@@ -1,20 +1,18 @@
-use std::collections::BTreeMap;
-
 use graunt_base::error::{Result, Warnings};
 use graunt_base::range::Ranges;
 use graunt_base::table::Column;
 use graunt_engine::pipeline::Node;
 use graunt_engine::store::Recipe;
-use graunt_engine::{Inputs, Output, Outputs, Step, StepType, Task, Variants};
+use graunt_engine::{Facts, Inputs, Output, Outputs, Step, StepType, Task, Variants};
 use graunt_mortality::annuity::{Basis, Contract, Timing};
 use graunt_mortality::failures::Failures;
 use graunt_mortality::id_columns;
-use graunt_mortality::life_table::{Closure, Schedules};
+use graunt_mortality::life_table::{Closure, OPEN_AGE, Schedules};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::demography::{Estimates, RATES, Rates};
-use crate::kinds::TABLE;
+use crate::demography::{Closings, Estimates, RATES, SeriesRates, unused_level};
+use crate::kinds::{PATHS, TABLE};
 
 pub static TYPE: StepType = StepType {
     name: "annuity",
@@ -24,7 +22,8 @@ pub static TYPE: StepType = StepType {
     build,
 };
 
-/// Present values of a life annuity of 1 a year. From a bootstrap's `paths` it gives medians and intervals.
+/// Present values of a life annuity of 1 a year. From `paths` it gives the values at their central forecast, with
+/// intervals.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 struct Annuity {
@@ -44,6 +43,8 @@ struct Annuity {
     closure: Closure,
     /// The probability that an interval from `paths` should hold.
     level: f64,
+    #[serde(skip)]
+    is_level_given: bool,
 }
 
 impl Default for Annuity {
@@ -58,6 +59,7 @@ impl Default for Annuity {
             timing: Timing::Arrears,
             closure: Closure::Hmd,
             level: 0.95,
+            is_level_given: false,
         }
     }
 }
@@ -69,16 +71,41 @@ fn build(options: &Node) -> Result<Variants> {
     ensure!(step.interest > -0.5 && step.interest < 1.0, option: "interest", "`interest` is a share, such as 0.02 for 2%");
     ensure!(step.term.is_none_or(|term| (1..=200).contains(&term)), option: "term", "`term` is from 1 to 200 years");
     ensure!(step.level > 0.0 && step.level < 1.0, option: "level", "`level` is a probability between 0 and 1, such as 0.95");
-    Variants::one(step)
+    Variants::one(Annuity { is_level_given: options.states("level"), ..step })
+}
+
+impl Annuity {
+    /// The years in which a series' annuities start.
+    fn years_of(&self, series: &SeriesRates, warnings: &mut Warnings) -> Vec<i32> {
+        let known = series.years();
+        let Some(wanted) = &self.years else {
+            return known
+                .into_iter()
+                .take(if self.basis == Basis::Cohort { 1 } else { usize::MAX })
+                .collect();
+        };
+        let named =
+            wanted.spans().iter().filter(|span| span.is_bounded()).flat_map(|span| span.iter());
+        let lacking: Ranges = named.filter(|year| !known.contains(year)).collect();
+        warnings.extend((!lacking.is_empty()).then(|| {
+            format!("{}: there are no rates for the `years` {lacking}, and so no values", series.id)
+        }));
+        known.into_iter().filter(|&year| wanted.contains(year)).collect()
+    }
 }
 
 impl Step for Annuity {
+    fn cautions(&self, inputs: &[&Facts]) -> Vec<String> {
+        Vec::from_iter(unused_level(inputs[0]).filter(|_| self.is_level_given))
+    }
+
     fn recipe(&self, _: &Task) -> Result<Recipe> {
         Ok(Recipe::default().with_options(self))
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        let rates = Rates::of(task, warnings)?;
+        let input = task.input("data");
+        let rates = SeriesRates::of(&input, warnings)?;
         let contract = Contract {
             interest: self.interest,
             term: self.term,
@@ -86,50 +113,42 @@ impl Step for Annuity {
             basis: self.basis,
         };
         let ages: Vec<i32> = self.ages.spans().iter().flat_map(|span| span.iter()).collect();
-        let oldest = ages[ages.len() - 1];
-        if rates
-            .series
-            .iter()
-            .flat_map(|(_, paths)| paths[0].values())
-            .any(|schedule| contract.ages_within(schedule, oldest).is_none())
-        {
-            rates.warn_if_short(self.closure, warnings);
-        }
-        let mut values = Estimates::new(&["value"], rates.are_paths.then_some(self.level));
-        let (mut rows, mut failures) = (Vec::new(), Failures::default());
-        for (id, paths) in &rates.series {
-            let tables = |path: &Schedules| {
-                path.iter()
-                    .map(|(&year, schedule)| (year, contract.table(schedule, oldest, self.closure)))
-                    .collect()
-            };
-            let tables: Vec<BTreeMap<_, _>> = paths.iter().map(tables).collect();
-            let years = paths[0]
-                .keys()
-                .copied()
-                .filter(|&year| self.years.as_ref().is_none_or(|years| years.contains(year)));
-            for year in years.take(if self.years.is_none() && self.basis == Basis::Cohort {
-                1
-            } else {
-                usize::MAX
+        let mut values =
+            Estimates::new(&["value"], (input.facts.kind == PATHS).then_some(self.level));
+        let (mut rows, mut failures, mut closings) =
+            (Vec::new(), Failures::default(), Closings::default());
+        for series in &rates {
+            let (id, draws, years) = (&series.id, series.draws(), self.years_of(series, warnings));
+            let paths: Vec<&Schedules> = series.central.iter().chain(&draws).collect();
+            let valued: Vec<_> = paths
+                .iter()
+                .map(|path| contract.values(path, &years, &ages, self.closure))
+                .collect();
+            for (position, (&year, &age)) in
+                years.iter().flat_map(|year| ages.iter().map(move |age| (year, age))).enumerate()
+            {
+                let mut all = valued.iter().map(|values| {
+                    failures.keep(id, year, values[position].clone()).map(|value| [value])
+                });
+                let central = series.central.as_ref().and_then(|_| all.next()?);
+                values.push(central, &all.flatten().collect::<Vec<_>>());
+                rows.push((id, year, age));
+            }
+            for (&year, schedule) in paths[0].iter().filter(|(_, schedule)| {
+                ages.iter().any(|&age| contract.ages_within(schedule, age).is_none())
             }) {
-                for &age in &ages {
-                    let draws = tables.iter().filter_map(|tables| {
-                        failures.keep(id, year, contract.value(tables, year, age))
-                    });
-                    values.push(&draws.map(|value| [value]).collect::<Vec<_>>());
-                    rows.push((id, year, age));
+                if let Ok((table, curve_from)) = schedule.life_table_to(self.closure, OPEN_AGE) {
+                    closings.note((id, year), schedule, &table, curve_from);
                 }
             }
         }
         ensure!(!rows.is_empty(), "the rates have none of the `years`");
+        closings.report(self.closure, warnings);
         failures.report("value", warnings)?;
+        warnings.extend(values.warning());
         let table = id_columns(rows.iter().map(|row| Some(row.0)))
             .with("year", Column::int(rows.iter().map(|row| row.1)))
             .with("age", Column::int(rows.iter().map(|row| row.2)));
-        Ok(vec![(
-            "values",
-            values.onto(table, |_| Some(["lower", "upper"].map(String::from))).into(),
-        )])
+        Ok(vec![("values", values.onto(table, |_| Some(String::new())).into())])
     }
 }

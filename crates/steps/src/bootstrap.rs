@@ -3,22 +3,24 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use graunt_base::error::{Result, Warnings};
-use graunt_base::table::Table;
+use graunt_base::table::{Column, Table};
 use graunt_engine::pipeline::Node;
 use graunt_engine::store::{Handle, Recipe};
 use graunt_engine::{
     Facts, Input, Inputs, Output, OutputFacts, Outputs, Part, Step, StepType, Task, Variants,
 };
-use graunt_models::Forecast;
 use graunt_models::classical::{
     Bootstrap, ForecastOptions, IndexModel, JumpOff, Projection, Resampling, Uncertainty,
 };
+use graunt_models::neural::EnsembleInterval;
+use graunt_models::{Drawing, Forecast};
+use graunt_numerics::statistics::SimulatedBounds;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::forecast::looking_ahead;
 use crate::kinds::{MODEL, PATHS, PREDICTIONS, TABLE};
-use crate::stored_model::{StoredModel, about_fit, fit_label, recipe_for, restore_fit};
+use crate::stored_model::{StoredModel, fit_label, for_each_fit, recipe_for, restore_fit};
 
 pub static TYPE: StepType = StepType {
     name: "bootstrap",
@@ -34,9 +36,9 @@ const MOST_REPLICATES: usize = 100_000;
 
 looking_ahead! {
     /// Forecasts rates with prediction intervals. A classical model is refitted to resampled deaths and its
-    /// indices are simulated. An ensemble joins the spread of its members with its validation error.
+    /// indices are simulated. An ensemble draws paths from the spread of its members and its errors in backtests.
     Intervals {
-        /// How many refits, or for an ensemble how many `paths`.
+        /// How many refits, or for an ensemble how many paths.
         replicates: usize = 500,
         /// The probability that an interval should hold.
         level: f64 = 0.95,
@@ -48,6 +50,9 @@ looking_ahead! {
         noise: bool = false,
         /// Keep every simulated path, as the output `paths`.
         paths: bool = false,
+        /// How an ensemble's intervals for the rates are made.
+        #[serde(skip_serializing_if = "crate::is_default")]
+        interval: EnsembleInterval = EnsembleInterval::Simulated,
     }
 }
 
@@ -64,49 +69,44 @@ impl Intervals {
         (0..self.replicates).step_by(BLOCK).map(|start| start..self.replicates.min(start + BLOCK))
     }
 
+    fn drawing(&self, task: &Task) -> Drawing {
+        Drawing {
+            replicates: self.replicates,
+            level: self.level,
+            keeps_paths: self.paths,
+            seed: task.seed(),
+        }
+    }
+
     fn classical(
         &self,
         task: &Task,
         fits: Vec<Handle>,
         warnings: &mut Warnings,
     ) -> Result<Vec<Forecast>> {
-        if (self.replicates + 1) as f64 * (1.0 - self.level) < 2.0 - 1e-9 {
-            warnings.push(format!(
-                "{} replicates are too few for a `level` of {}: the intervals are too narrow",
-                self.replicates, self.level
-            ));
-        }
-        let parts = task.parts();
-        let one = |(stored, blocks): (Handle, &[Handle])| {
-            let fit = restore_fit(stored)?;
-            about_fit(&fit, warnings, |warnings| {
-                let bootstrap = Bootstrap::new(
-                    Projection::new(&fit, self.forecast_options()?, warnings)?,
-                    self.method,
-                    &self.uncertainty,
-                    task.seed(),
-                )?;
-                let replicates = Table::stack(
-                    &blocks.iter().map(|block| block.table()).collect::<Result<Vec<_>>>()?,
-                )?;
-                let forecast =
-                    bootstrap.forecast(&replicates, self.level, self.noise, self.paths)?;
-                let failed = format!(
-                    "{} of {} refits failed",
-                    self.replicates - forecast.replicates,
-                    self.replicates
-                );
-                if forecast.replicates < (self.replicates / 2).max(2) {
-                    return Err(error!("{failed}").hint("the model is unstable on this data; `uncertainty: [drift, index]` needs no refits"));
-                }
-                warnings.extend(
-                    (forecast.replicates < self.replicates)
-                        .then(|| format!("{failed}, and are left out")),
-                );
-                Ok(forecast)
-            })
-        };
-        fits.into_iter().zip(parts.chunks(self.blocks().len())).map(one).collect()
+        warnings.extend(SimulatedBounds::too_few(self.replicates, self.level));
+        let (parts, blocks) = (task.parts(), self.blocks().len());
+        let tables = parts.iter().map(|block| block.table()).collect::<Result<Vec<_>>>()?;
+        for_each_fit(fits, warnings, |position, fit, warnings| {
+            let projection = Projection::new(fit, self.forecast_options()?, warnings)?;
+            let bootstrap =
+                Bootstrap::new(projection, self.method, &self.uncertainty, task.seed())?;
+            let own = &tables[position * blocks..][..blocks];
+            let forecast =
+                bootstrap.forecast(&Table::stack(own)?, self.drawing(task), self.noise)?;
+            let Some(cause) = own.iter().find_map(Bootstrap::failure) else { return Ok(forecast) };
+            let failed = format!(
+                "{} of {} refits failed",
+                self.replicates - forecast.replicates,
+                self.replicates
+            );
+            let remedy = "use fewer ages or a simpler model, or `uncertainty: [drift, index]`, which needs no refits";
+            if forecast.replicates < (self.replicates / 2).max(2) {
+                return Err(error!("{failed}: {cause}").hint(remedy));
+            }
+            warnings.push(format!("{failed}, and are left out: {cause}; {remedy}"));
+            Ok(forecast)
+        })
     }
 }
 
@@ -125,7 +125,7 @@ impl Step for Intervals {
     }
 
     fn recipe(&self, task: &Task) -> Result<Recipe> {
-        recipe_for(task, self, &["horizon", "level", "paths", "replicates"])
+        recipe_for(task, self, &["horizon", "level", "paths", "replicates", "interval"])
     }
 
     fn divide(&self, task: &Task) -> Result<Vec<Part>> {
@@ -149,9 +149,13 @@ impl Step for Intervals {
                 );
                 let (fit, sources) = (fit.clone(), self.uncertainty.clone());
                 parts.push(Part::new(label, recipe, cost, move |_| {
-                    // The step repeats the projection's warnings once for all blocks.
-                    let projection = Projection::new(&fit, options, &mut Warnings::new())?;
-                    Ok(Bootstrap::new(projection, method, &sources, seed)?.replicates(block).into())
+                    // The step repeats the projection's warnings and errors, once for all blocks.
+                    let bootstrap = Projection::new(&fit, options, &mut Warnings::new())
+                        .and_then(|projection| Bootstrap::new(projection, method, &sources, seed));
+                    let none = || Table::default().with("replicate", Column::counts([]));
+                    Ok(bootstrap
+                        .map_or_else(|_| none(), |bootstrap| bootstrap.replicates(block))
+                        .into())
                 }));
             }
         }
@@ -159,30 +163,30 @@ impl Step for Intervals {
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        let forecasts =
-            match StoredModel::open(task.input("model").value)? {
-                StoredModel::Classical(fits) => self.classical(task, fits, warnings)?,
-                StoredModel::Ensemble(stored) => {
-                    let paths = self.paths.then(|| (self.replicates, task.seed()));
-                    let ensemble = stored.restore()?;
-                    let forecast = ensemble.intervals(
-                        &mut stored.members(task)?,
-                        &stored.noise()?,
-                        (self.horizon, self.level),
-                        paths,
-                    )?;
-                    warnings.extend(ensemble.warning());
-                    warnings.extend((forecast.replicates == 1).then(|| {
-                        "one member has no spread, so the intervals hold only noise".into()
-                    }));
-                    vec![forecast]
-                }
-            };
+        let model = task.input("model").value;
+        let forecasts = match StoredModel::open(model)? {
+            StoredModel::Classical(fits) => self.classical(task, fits, warnings)?,
+            StoredModel::Ensemble(stored) => {
+                let noise = (self.interval == EnsembleInterval::Published)
+                    .then(|| stored.noise())
+                    .transpose()?;
+                let members = &mut stored.members(task)?;
+                vec![stored.restore()?.intervals(
+                    members,
+                    self.horizon,
+                    self.drawing(task),
+                    noise.as_ref(),
+                    warnings,
+                )?]
+            }
+        };
         let stacked = |pick: fn(&Forecast) -> &Vec<Table>| {
             Table::stack(&forecasts.iter().flat_map(pick).cloned().collect::<Vec<_>>())
         };
+        let rates = stacked(|forecast| &forecast.rates)?;
+        StoredModel::check_forecast(model, &rates, warnings)?;
         let mut outputs = vec![
-            ("rates", stacked(|forecast| &forecast.rates)?.into()),
+            ("rates", rates.into()),
             ("variance", stacked(|forecast| &forecast.variance)?.into()),
         ];
         if self.paths {

@@ -6,12 +6,16 @@ use graunt_engine::{
     Facts, Gathers, Input, Inputs, Output, OutputFacts, Outputs, Step, StepType, Task, Variants,
 };
 use graunt_models::calibration::Calibration;
+use graunt_models::error_model::ErrorModel;
 use graunt_mortality::{Mortality, Predictions};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::kinds::{BACKTEST, MORTALITY, PREDICTIONS, TABLE};
+use crate::kinds::{BACKTEST, MORTALITY, PATHS, PREDICTIONS, TABLE};
 use crate::past;
+
+const USUAL_REPLICATES: usize = 500;
+const MOST_REPLICATES: usize = 100_000;
 
 pub static TYPE: StepType = StepType {
     name: "calibrate",
@@ -23,7 +27,7 @@ pub static TYPE: StepType = StepType {
         ],
         &[],
     ),
-    outputs: &[Output("rates", PREDICTIONS), Output("quantiles", TABLE)],
+    outputs: &[Output("rates", PREDICTIONS), Output("quantiles", TABLE), Output("paths", PATHS)],
     schema: Calibrate::json_schema,
     build,
 };
@@ -39,17 +43,30 @@ struct Calibrate {
     origins: String,
     /// Keep only these ages.
     ages: Option<Ranges>,
+    /// Also draw joint `paths` from the past errors, for intervals of life expectancies and annuities.
+    #[serde(skip_serializing_if = "crate::is_default")]
+    paths: bool,
+    /// How many paths; by default 500.
+    #[serde(skip_serializing_if = "crate::is_default")]
+    replicates: Option<usize>,
 }
 
 impl Default for Calibrate {
     fn default() -> Self {
-        Calibrate { level: 0.95, origins: "origin".into(), ages: None }
+        Calibrate {
+            level: 0.95,
+            origins: "origin".into(),
+            ages: None,
+            paths: false,
+            replicates: None,
+        }
     }
 }
 
 fn build(options: &Node) -> Result<Variants> {
     let step: Calibrate = options.parse()?;
     ensure!(step.level > 0.0 && step.level < 1.0, option: "level", "`level` is a probability between 0 and 1, such as 0.95");
+    ensure!(step.replicates.is_none_or(|replicates| (2..=MOST_REPLICATES).contains(&replicates)), option: "replicates", "`replicates` is from 2 to {MOST_REPLICATES}");
     Variants::one(step)
 }
 
@@ -58,7 +75,23 @@ impl Step for Calibrate {
         Gathers::ByPort(vec![("past", &self.origins)])
     }
 
+    fn is_random(&self) -> bool {
+        self.paths
+    }
+
+    fn cost(&self) -> f64 {
+        1.0
+    }
+
+    fn cautions(&self, _: &[&Facts]) -> Vec<String> {
+        Vec::from_iter(
+            (self.replicates.is_some() && !self.paths)
+                .then(|| "`replicates` is not used without `paths: true`".into()),
+        )
+    }
+
     fn check(&self, inputs: &[&Facts], outputs: &mut OutputFacts) -> Result<()> {
+        outputs.retain(|name, _| *name != "paths" || self.paths);
         past::note_learning(inputs, outputs);
         Ok(())
     }
@@ -78,6 +111,7 @@ impl Step for Calibrate {
                 .collect::<Result<_>>()?,
             _ => past::forecasts(task, "past")?.into_iter().map(|(_, forecast)| forecast).collect(),
         };
+        past::refuse_in_sample(&origins)?;
         let mut predicted = Predictions::from_table(&task.table("predicted")?)?;
         origins
             .iter_mut()
@@ -97,9 +131,21 @@ impl Step for Calibrate {
         }
         let mut calibrated = calibration.with_intervals(&predicted, &observed);
         past::add_learned_years(&mut calibrated, &observed);
-        Ok(vec![
+        calibrated.check_against(&observed, warnings);
+        let mut outputs = vec![
             ("rates", calibrated.to_table().into()),
             ("quantiles", calibration.to_table().into()),
-        ])
+        ];
+        if self.paths {
+            let (errors, replicates) = (
+                ErrorModel::learn(&origins, &observed)?,
+                self.replicates.unwrap_or(USUAL_REPLICATES),
+            );
+            outputs.push((
+                "paths",
+                errors.paths(&calibrated, &observed, replicates, task.seed())?.into(),
+            ));
+        }
+        Ok(outputs)
     }
 }

@@ -30,7 +30,8 @@ pub static TYPE: StepType = StepType {
 };
 
 /// A weighted mean of the log rates along an axis. For stacking, `past` has the same models' forecasts from
-/// earlier origins, and `observed` the training data. The output `past` has those combined, for `calibrate`.
+/// earlier origins, and `observed` the training data. The output `past` has those combined, for `calibrate`,
+/// each with weights from the other origins.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 struct Combine {
@@ -166,6 +167,7 @@ impl Step for Combine {
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
         let (mut present, mut earlier) =
             (past::forecasts(task, "predicted")?, past::forecasts(task, "past")?);
+        past::refuse_in_sample(earlier.iter().map(|(_, forecast)| forecast))?;
         let left_out =
             keep_common_ages(present.iter_mut().chain(&mut earlier).map(|(_, all)| all))?;
         warnings.extend((!left_out.is_empty()).then(|| {
@@ -190,6 +192,18 @@ impl Step for Combine {
             blend(&present.iter().map(|(_, forecast)| forecast).collect::<Vec<_>>(), &weights)?;
         observed.iter().for_each(|observed| past::add_learned_years(&mut combined, observed));
         let past = origins.iter().map(|(origin, models)| {
+            // Weights that had seen an origin's errors would make them look smaller than they will be.
+            let others: Vec<_> = origins
+                .iter()
+                .filter(|(other, _)| *other != origin)
+                .map(|(_, models)| models.clone())
+                .collect();
+            let weights = match &observed {
+                Some(_) if others.is_empty() => vec![1.0 / models.len() as f64; models.len()],
+                Some(observed) => stack(&others, observed, self.ages.as_ref())
+                    .map_or_else(|_| weights.clone(), |(weights, _)| weights),
+                None => weights.clone(),
+            };
             Ok((
                 *origin,
                 blend(models, &weights)?

@@ -6,4 +6,71 @@
 use graunt_engine::Correction;
 
 /// The oldest first. An entry is never changed or removed, since stored results are judged by it.
-pub const CORRECTIONS: &[Correction] = &[];
+pub const CORRECTIONS: &[Correction] = &[
+    Correction {
+        revisions: &[
+            ("lee_carter", 2),
+            ("cbd", 2),
+            ("apc", 2),
+            ("m7", 2),
+            ("renshaw_haberman", 2),
+            ("plat", 2),
+            ("gapc", 2),
+            ("li_lee", 2),
+            ("cae", 2),
+            ("acf", 2),
+        ],
+        summary: "a series that could not be fitted stopped all the others, and fitted rates lost their age widths",
+        spares_parts: false,
+    },
+    Correction {
+        revisions: &[("lstm", 2), ("gru", 2), ("cnn", 2), ("ffnn", 2), ("improvement", 2)],
+        summary: "members that were stuck at a constant were averaged in, and fitted rates lost their age widths",
+        spares_parts: true,
+    },
+    Correction {
+        revisions: &[("forecast", 2), ("estimate", 2), ("onnx", 2)],
+        summary: "implausible and infinite rates passed without a warning, runaway members were averaged in, and age widths were lost",
+        spares_parts: true,
+    },
+    Correction {
+        revisions: &[("bootstrap", 2)],
+        summary: "networks drew their errors apart for each cell, an observed jump-off had no sampling error, and refits failed on small counts",
+        spares_parts: false,
+    },
+    Correction {
+        revisions: &[("calibrate", 2), ("combine", 2)],
+        summary: "weights, scales and quantiles were learned from the same errors, even in-sample ones, and no interval held a cell without deaths",
+        spares_parts: false,
+    },
+    Correction {
+        revisions: &[("life_table", 2), ("annuity", 2)],
+        summary: "the closing curve did not join the last rate, both sexes were smoothed as one, and the central line moved with the replicates",
+        spares_parts: true,
+    },
+    Correction {
+        revisions: &[("score", 2)],
+        summary: "an open age group was scored against a single age, and a score could be infinite",
+        spares_parts: true,
+    },
+    Correction {
+        revisions: &[("ingest", 2)],
+        summary: "a closing probability of 1 was taken as missing",
+        spares_parts: true,
+    },
+    Correction {
+        revisions: &[("group", 2)],
+        summary: "scaling all the indicators' weights could change the groups",
+        spares_parts: true,
+    },
+    Correction {
+        revisions: &[("command", 2)],
+        summary: "a table that came back as CSV lost its age widths",
+        spares_parts: false,
+    },
+    Correction {
+        revisions: &[("report", 2)],
+        summary: "reports left out upstream warnings, and ranked models on different cells",
+        spares_parts: false,
+    },
+];

@@ -1,15 +1,15 @@
 use graunt_base::error::{Result, Warnings};
 use graunt_base::table::Table;
-use graunt_engine::store::Recipe;
+use graunt_engine::store::{Handle, Recipe};
 use graunt_engine::{
     Facts, Input, Inputs, Output, OutputFacts, Outputs, Step, StepType, Task, Variants,
 };
-use graunt_models::classical::{ForecastOptions, IndexModel, JumpOff, Projection};
+use graunt_models::classical::{Fit, ForecastOptions, IndexModel, JumpOff, Projection};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::kinds::{MODEL, PREDICTIONS, TABLE};
-use crate::stored_model::{StoredModel, about_fit, recipe_for, restore_fit};
+use crate::stored_model::{StoredModel, for_each_fit, recipe_for};
 
 pub static TYPE: StepType = StepType {
     name: "forecast",
@@ -82,30 +82,39 @@ impl Step for Forecast {
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        let fits = match StoredModel::open(task.input("model").value)? {
-            StoredModel::Ensemble(stored) => {
-                let ensemble = stored.restore()?;
-                let rates = ensemble.forecast(&mut stored.members(task)?, self.horizon)?;
-                warnings.extend(ensemble.warning());
-                return Ok(vec![("rates", rates.into())]);
-            }
-            StoredModel::Classical(fits) => fits,
+        let model = task.input("model").value;
+        let tables = match StoredModel::open(model)? {
+            StoredModel::Ensemble(stored) => vec![stored.restore()?.forecast(
+                &mut stored.members(task)?,
+                self.horizon,
+                warnings,
+            )?],
+            StoredModel::Classical(fits) => self.classical(fits, warnings)?,
         };
-        let mut tables = [Vec::new(), Vec::new(), Vec::new()];
-        for stored in fits {
-            let fit = restore_fit(stored)?;
-            let projection = about_fit(&fit, warnings, |warnings| {
-                Projection::new(&fit, self.forecast_options()?, warnings)
-            })?;
-            tables
-                .iter_mut()
-                .zip([projection.rates()?, projection.indices(), projection.index_models()])
-                .for_each(|(all, one)| all.push(one));
-        }
-        TYPE.outputs
+        StoredModel::check_forecast(model, &tables[0], warnings)?;
+        Ok(TYPE
+            .outputs
             .iter()
             .zip(tables)
-            .map(|(output, tables)| Ok((output.0, Table::stack(&tables)?.into())))
+            .map(|(output, table)| (output.0, table.into()))
+            .collect())
+    }
+}
+
+impl Forecast {
+    /// A table for each output.
+    fn classical(&self, fits: Vec<Handle>, warnings: &mut Warnings) -> Result<Vec<Table>> {
+        let project = |_, fit: &Fit, warnings: &mut Warnings| {
+            let projection = Projection::new(fit, self.forecast_options()?, warnings)?;
+            Ok([projection.rates()?, projection.indices(), projection.index_models()])
+        };
+        let tables = for_each_fit(fits, warnings, project)?;
+        (0..3)
+            .map(|output| {
+                Table::stack(
+                    &tables.iter().map(|of_fit| of_fit[output].clone()).collect::<Vec<_>>(),
+                )
+            })
             .collect()
     }
 }

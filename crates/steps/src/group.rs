@@ -205,7 +205,12 @@ impl Step for Group {
             .map(|(area, series)| self.size(area, series))
             .collect::<Result<Vec<_>>>()?;
         let scores = deprivation::scores(&indicators)?;
-        let groups = deprivation::groups(&scores, &sizes, self.groups)?;
+        let groups = deprivation::groups(
+            &scores,
+            deprivation::mean_weight(&indicators),
+            &sizes,
+            self.groups,
+        )?;
 
         let (names, ranking) = (areas.keys().collect::<Vec<_>>(), deprivation::ranking(&scores));
         let index = Table::default()

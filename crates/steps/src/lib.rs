@@ -49,6 +49,14 @@ pub fn runs_programs(step_type: &StepType) -> bool {
 
 pub static CATALOG: Catalog = Catalog {
     step_types: ALL,
+    later_options: &[
+        ("bootstrap", "interval"),
+        ("calibrate", "paths"),
+        ("calibrate", "replicates"),
+        ("life_table", "last_age"),
+        ("score", "quantity"),
+        ("score", "level"),
+    ],
     revisions: Revisions {
         corrections: corrections::CORRECTIONS,
         release_1_codes: release_1::CODES,
@@ -78,3 +86,8 @@ pub static ALL: &[&StepType] = &[
     &gather::TYPE,
     &report::TYPE,
 ];
+
+/// An option that was added after release 1 stays out of keys while it has its default.
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}

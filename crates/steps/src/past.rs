@@ -12,6 +12,15 @@ pub fn forecasts<'a>(task: &'a Task, port: &'a str) -> Result<Vec<(&'a Labels, P
         .collect()
 }
 
+/// A model does far better in the years that it has learned from, so its errors there say nothing of its forecasts.
+pub fn refuse_in_sample<'a>(past: impl IntoIterator<Item = &'a Predictions>) -> Result<()> {
+    match past.into_iter().map(Predictions::years_in_sample).find(|years| !years.is_empty()) {
+        Some(years) => Err(error!("`past` predicts the years {years} with a model that learned from them")
+            .hint("`past` takes forecasts from earlier origins: `fit` on data that ends before those years, and `forecast`")),
+        None => Ok(()),
+    }
+}
+
 /// Marks the outputs as having learned from the observations, which are the last input.
 pub fn note_learning(inputs: &[&Facts], outputs: &mut OutputFacts) {
     outputs

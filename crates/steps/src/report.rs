@@ -1,7 +1,11 @@
+use std::collections::HashMap;
+
 use graunt_base::error::{Result, Warnings};
 use graunt_base::range::Ranges;
 use graunt_engine::store::{Artifact, Recipe};
-use graunt_engine::{Gathers, Inputs, Output, Outputs, Step, StepType, Supplied, Task, Variants};
+use graunt_engine::{
+    Gathers, Inputs, Kind, Output, Outputs, Step, StepType, Supplied, Task, Variants,
+};
 use graunt_report::{self as report, Choices, Content, Labels, Measure, Piece, Section};
 use indexmap::IndexMap;
 use schemars::JsonSchema;
@@ -55,7 +59,16 @@ impl Default for Report {
     }
 }
 
-fn section(inputs: &[Supplied]) -> Result<Section> {
+/// The output of a `score` that comes along with its scores.
+const SCORED_CELLS: &str = "cells";
+
+fn section(task: &Task, inputs: &[Supplied]) -> Result<Section> {
+    let port = format!("{}/{SCORED_CELLS}", inputs[0].port);
+    let cells: HashMap<_, _> = task
+        .inputs()
+        .filter(|input| input.port == port)
+        .map(|input| (input.gathered, input.value))
+        .collect();
     let piece = |Supplied { port, gathered, facts, value }: &Supplied| {
         Ok(Piece {
             port: port.to_string(),
@@ -63,6 +76,7 @@ fn section(inputs: &[Supplied]) -> Result<Section> {
             table: if ANY_MODEL.contains(&facts.kind) { outline(*value) } else { value.table()? },
             hash: value.identity().to_string(),
             simulated: facts.simulated,
+            cells: cells.get(gathered).map(|cells| cells.table()).transpose()?,
         })
     };
     let pieces = inputs.iter().map(piece).collect::<Result<Vec<_>>>()?;
@@ -78,6 +92,13 @@ fn section(inputs: &[Supplied]) -> Result<Section> {
     Section::new(inputs[0].port, content, pieces)
 }
 
+/// The inputs that get a section.
+fn shown(task: &Task) -> impl Iterator<Item = Supplied<'_>> {
+    task.inputs().filter(|input| {
+        input.facts.kind != CELLS || !input.port.ends_with(&format!("/{SCORED_CELLS}"))
+    })
+}
+
 impl Report {
     fn title<'a>(&'a self, task: &'a Task) -> &'a str {
         self.title.as_deref().unwrap_or(task.pipeline_name())
@@ -89,9 +110,12 @@ impl Step for Report {
         Gathers::Everything
     }
 
+    fn companion(&self, kind: Kind) -> Option<&'static str> {
+        (kind == SCORES).then_some(SCORED_CELLS)
+    }
+
     fn recipe(&self, task: &Task) -> Result<Recipe> {
-        let natures: IndexMap<_, _> = task
-            .inputs()
+        let natures: IndexMap<_, _> = shown(task)
             .map(|input| (input.port, (input.facts.kind.0, input.facts.simulated)))
             .collect();
         Ok(Recipe::default()
@@ -101,9 +125,11 @@ impl Step for Report {
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        let inputs: Vec<Supplied> = task.inputs().collect();
-        let sections =
-            inputs.chunk_by(|a, b| a.port == b.port).map(section).collect::<Result<Vec<_>>>()?;
+        let inputs: Vec<Supplied> = shown(task).collect();
+        let sections = inputs
+            .chunk_by(|a, b| a.port == b.port)
+            .map(|inputs| section(task, inputs))
+            .collect::<Result<Vec<_>>>()?;
         let choices = Choices {
             title: self.title(task).into(),
             heat_maps: self.heat_maps.clone(),

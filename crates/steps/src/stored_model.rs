@@ -9,14 +9,14 @@
 use bytes::Bytes;
 use graunt_base::error::{Result, Warnings};
 use graunt_base::table::{Column, Table};
-use graunt_base::text::some_of;
+use graunt_base::text::{count, some_of};
 use graunt_engine::Task;
 use graunt_engine::store::{Artifact, Handle, Recipe};
 use graunt_models::Members;
 use graunt_models::classical::Fit;
 use graunt_models::estimator::Estimator;
 use graunt_models::neural::{Design, Ensemble, History, NoiseVariance};
-use graunt_mortality::Mortality;
+use graunt_mortality::{Mortality, Predictions};
 
 use crate::services::runtime;
 
@@ -93,16 +93,38 @@ pub fn fit_label(fit: &Fit) -> String {
     some_of(fit.series(), 1)
 }
 
-/// Does `work`, and says in its warnings and errors which fit they are about.
-pub fn about_fit<T>(
-    fit: &Fit,
+/// Does `work` for each fit, with its position, and says in the warnings which fit they are about. A fit for which it
+/// fails is left out with a warning, unless all are.
+pub fn for_each_fit<T>(
+    fits: Vec<Handle>,
     warnings: &mut Warnings,
-    work: impl FnOnce(&mut Warnings) -> Result<T>,
-) -> Result<T> {
-    let (label, mut own) = (fit_label(fit), Warnings::new());
-    let result = work(&mut own).map_err(|error| error.within(&label));
-    warnings.extend(own.iter().map(|warning| format!("{label}: {warning}")));
-    result
+    work: impl Fn(usize, &Fit, &mut Warnings) -> Result<T>,
+) -> Result<Vec<T>> {
+    let mut results = Vec::new();
+    for (position, stored) in fits.into_iter().enumerate() {
+        let (fit, mut own) = (restore_fit(stored)?, Warnings::new());
+        let label = fit_label(&fit);
+        results.push(work(position, &fit, &mut own).map_err(|error| error.within(&label)));
+        warnings.extend(own.iter().map(|warning| format!("{label}: {warning}")));
+    }
+    those_that_succeed(results, warnings)
+}
+
+/// One hopeless series must not stop the others. Each error names its series.
+pub fn those_that_succeed<T>(results: Vec<Result<T>>, warnings: &mut Warnings) -> Result<Vec<T>> {
+    let errors: Vec<_> = results.iter().filter_map(|result| result.as_ref().err()).collect();
+    if let Some(&first) = errors.first() {
+        if errors.len() == results.len() {
+            return Err(first.clone());
+        }
+        warnings.push(format!(
+            "{} of {} left out: {}",
+            errors.len(),
+            count(results.len(), "fit"),
+            some_of(errors, 5)
+        ));
+    }
+    Ok(results.into_iter().flatten().collect())
 }
 
 pub fn store_classical(fits: Artifact) -> Artifact {
@@ -188,6 +210,20 @@ pub fn outline(model: Handle) -> Table {
 }
 
 impl<'a> StoredModel<'a> {
+    /// Warns of forecast rates that the model's own data makes implausible.
+    pub fn check_forecast(model: Handle, rates: &Table, warnings: &mut Warnings) -> Result<()> {
+        let holders = match StoredModel::open(model)? {
+            StoredModel::Classical(fits) => fits,
+            StoredModel::Ensemble(ensemble) => vec![ensemble.0],
+        };
+        let data = holders.into_iter().map(data_of).collect::<Result<Vec<_>>>()?;
+        Predictions::from_table(rates)?.check_against(
+            &Mortality(data.into_iter().flat_map(|data| data.0).collect()),
+            warnings,
+        );
+        Ok(())
+    }
+
     pub fn open(model: Handle<'a>) -> Result<StoredModel<'a>> {
         match model.find("classical") {
             Some(fits) => Ok(StoredModel::Classical(fits.pieces().map(|(_, fit)| fit).collect())),

@@ -227,6 +227,18 @@ impl StepSpec {
         })
     }
 
+    /// False only if no point of the matrix has this option.
+    pub fn may_set(&self, option: &str) -> bool {
+        let overlays = self
+            .matrix
+            .iter()
+            .flat_map(|axis| axis.values.values())
+            .filter_map(|value| value.overlay.as_ref());
+        let may_hold = |options: &Node| options.get(option).is_some() || options.entries().is_err();
+        self.matrix.iter().any(|axis| axis.name == option)
+            || overlays.chain([&self.with]).any(may_hold)
+    }
+
     /// The options for one point of the matrix; `own` holds a value for each of the step's own axes.
     pub fn options(&self, own: &[&AxisValue], variables: &Variables) -> Result<Node> {
         let mut entries = variables.fill(&self.with)?.entries()?.to_vec();
@@ -330,6 +342,10 @@ impl Axis {
 }
 
 impl AxisValue {
+    pub fn value(&self) -> &Node {
+        &self.value
+    }
+
     /// A value of an axis that a step adds by itself, from its `options`.
     pub fn added(label: String, options: &Node) -> Self {
         AxisValue { value: options.with_text(&label), label, overlay: None }

@@ -77,6 +77,11 @@ impl Node {
         self.entry(key).map(|entry| &entry.value)
     }
 
+    /// Whether the user wrote this option, as opposed to an axis offering it.
+    pub fn states(&self, key: &str) -> bool {
+        self.entry(key).is_some_and(|entry| !entry.offered)
+    }
+
     pub fn without(&self, key: &str) -> Result<Node> {
         let others = self.entries()?.iter().filter(|entry| entry.key != key);
         Ok(self.with_content(Content::Map(others.cloned().collect())))

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use graunt_base::error::Result;
-use graunt_mortality::life_table::{InfantRule, LifeTable};
+use graunt_mortality::life_table::{CERTAIN_DEATH, InfantRule, LifeTable};
 use graunt_mortality::{AgeGroup, SeriesId, Sex};
 
 use super::BySeries;
@@ -69,6 +69,21 @@ pub(super) fn probabilities(id: &SeriesId, records: &mut Vec<Record>, findings: 
     let is_probability = |record: &mut Record| record.kind == Kind::Probability;
     let mut given: Vec<Record> = records.extract_if(.., is_probability).collect();
     given.sort_by_key(Record::cell);
+    // A table may close with a q of 1 at a single age. Nobody is left for any age after it.
+    let mut closing = Vec::new();
+    for year in given.chunk_by_mut(|a, b| a.year == b.year) {
+        let last = year
+            .iter()
+            .rposition(|record| !record.is_empty() && record.values[RATE] != 1.0)
+            .map_or(0, |last| last + 1);
+        if let Some(record) = year
+            .get_mut(last)
+            .filter(|record| record.values[RATE] == 1.0 && record.width == 1 && record.start > 0)
+        {
+            closing.push(record.cell());
+            record.values[RATE] = f64::NAN;
+        }
+    }
     for record in given.iter_mut().filter(|record| !record.is_empty()) {
         if record.width == 0 || record.values[RATE] == 1.0 {
             record.values[RATE] = f64::NAN;
@@ -85,6 +100,9 @@ pub(super) fn probabilities(id: &SeriesId, records: &mut Vec<Record>, findings: 
     };
     for run in given.chunk_by_mut(follows).filter(|run| !run[0].is_empty()) {
         invert(run, id.sex);
+    }
+    for record in given.iter_mut().filter(|record| closing.binary_search(&record.cell()).is_ok()) {
+        record.values[RATE] = CERTAIN_DEATH;
     }
     records.extend(given.into_iter().map(|record| Record { kind: Kind::Plain, ..record }));
 }

@@ -13,7 +13,7 @@ use graunt_mortality::{Grid, Surface};
 use graunt_numerics::arima::Continuation;
 use graunt_numerics::cholesky::dot;
 use graunt_numerics::random::{Rng, normal, poisson, stream};
-use graunt_numerics::statistics::{central_interval, poisson_deviance, variance};
+use graunt_numerics::statistics::{mean, poisson_deviance};
 use ndarray::Array2;
 use rand::RngExt;
 use schemars::JsonSchema;
@@ -22,9 +22,14 @@ use serde::{Deserialize, Serialize};
 use super::estimate::estimate;
 use super::predictor::{Along, Predictor};
 use super::projection::Process;
+use super::scoring::Convergence;
 use super::weights::set_aside_thin;
 use super::{Fit, Link, Projection};
-use crate::Forecast;
+use crate::{Drawing, Forecast};
+
+const FAILURE_NOTE: &str = "why a replicate failed";
+/// Of one death, or of the age's mean deaths in a year if those are fewer. It raises a rate by a tenth at most.
+const SHARE_OF_A_DEATH: f64 = 0.1;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
@@ -126,30 +131,38 @@ impl<'a> Bootstrap<'a> {
     /// The parameters and simulated indices of the replicates that succeed. They are far smaller than
     /// the rates, which [`Bootstrap::forecast`] makes from them.
     pub fn replicates(&self, numbers: std::ops::Range<usize>) -> Table {
-        let (mut replicates, mut values) = (Vec::new(), Vec::new());
+        let (mut replicates, mut values, mut causes) = (Vec::new(), Vec::new(), BTreeSet::new());
         for number in numbers {
-            if let Some(mut predictor) =
-                self.replicate(&mut stream(self.seed, &self.purpose, number))
-            {
-                values.extend(predictor.values_mut().map(|value| *value));
-                replicates.resize(values.len(), number + 1);
+            match self.replicate(&mut stream(self.seed, &self.purpose, number)) {
+                Ok(mut predictor) => {
+                    values.extend(predictor.values_mut().map(|value| *value));
+                    replicates.resize(values.len(), number + 1);
+                }
+                Err(cause) => drop(causes.insert(cause.to_string())),
             }
         }
-        Table::default()
+        let table = Table::default()
             .with("replicate", Column::counts(replicates))
-            .with("value", Column::float(values))
+            .with("value", Column::float(values));
+        causes.first().into_iter().fold(table, |table, cause| table.with_note(FAILURE_NOTE, cause))
     }
 
-    fn replicate(&self, rng: &mut Rng) -> Option<Predictor> {
-        let refitted = if self.sources.contains(&Uncertainty::Parameter) {
-            Some(self.refit(rng)?)
-        } else {
-            None
-        };
-        self.simulate(refitted.as_ref().unwrap_or(&self.projection.fit.predictor), rng)
+    /// Why a replicate is missing from a table of [`Bootstrap::replicates`], if one is.
+    pub fn failure(replicates: &Table) -> Option<&str> {
+        replicates.note(FAILURE_NOTE)
     }
 
-    fn refit(&self, rng: &mut Rng) -> Option<Predictor> {
+    fn replicate(&self, rng: &mut Rng) -> Result<Predictor> {
+        let refitted =
+            self.sources.contains(&Uncertainty::Parameter).then(|| self.refit(rng)).transpose()?;
+        let simulated =
+            self.simulate(refitted.as_ref().unwrap_or(&self.projection.fit.predictor), rng);
+        simulated.ok_or_else(|| {
+            error!("too many years of an index drew no deaths for it to be continued")
+        })
+    }
+
+    fn resampled(&self, rng: &mut Rng) -> Vec<Grid> {
         let fit = self.projection.fit;
         let mut grids = fit.grids.clone();
         for (series, grid) in grids.iter_mut().enumerate() {
@@ -172,22 +185,62 @@ impl<'a> Bootstrap<'a> {
                 *rate = grid.deaths[cell] / grid.exposure[cell];
             }
         }
+        grids
+    }
+
+    /// Where cells drew no deaths, the likelihood may have no maximum, and their rates then run off. The refit is
+    /// made again with a small share of a death in each such cell, which gives it one.
+    fn refit(&self, rng: &mut Rng) -> Result<Predictor> {
+        let (fit, drawn) = (self.projection.fit, self.resampled(rng));
+        let plain = self.refit_to(drawn.clone());
+        let has_zeros = drawn.iter().any(|grid| grid.rate.iter().any(|&rate| rate == 0.0));
+        let (predictor, convergence) = match plain {
+            Ok((_, Convergence::Reached)) => plain?,
+            _ if has_zeros => self.refit_to(self.without_zeros(drawn))?,
+            _ => plain?,
+        };
+        // A refit cannot be held to more than the fit itself achieved.
+        ensure!(
+            !(fit.description.converged && convergence.is_rising()),
+            "the likelihood has a ridge, along which parameters grow without limit"
+        );
+        Ok(predictor)
+    }
+
+    fn without_zeros(&self, mut grids: Vec<Grid>) -> Vec<Grid> {
+        for grid in &mut grids {
+            for age in 0..grid.rate.ncols() {
+                let weighted: Vec<_> = (0..grid.rate.nrows())
+                    .map(|year| (year, age))
+                    .filter(|&cell| !grid.rate[cell].is_nan())
+                    .collect();
+                let usual = mean(weighted.iter().map(|&cell| grid.deaths[cell]))
+                    .clamp(1.0 / weighted.len().max(1) as f64, 1.0);
+                for cell in weighted {
+                    if grid.deaths[cell] == 0.0 {
+                        grid.deaths[cell] = (SHARE_OF_A_DEATH * usual).min(grid.exposure[cell]);
+                        grid.rate[cell] = grid.deaths[cell] / grid.exposure[cell];
+                    }
+                }
+            }
+        }
+        grids
+    }
+
+    fn refit_to(&self, mut grids: Vec<Grid>) -> Result<(Predictor, Convergence)> {
+        let fit = self.projection.fit;
         // An index whose cells drew no deaths is missing in this replicate, rather than hugely negative.
         for along in [Along::Year, Along::Cohort] {
             set_aside_thin(&fit.predictor, &mut grids, along, false, &mut Warnings::new());
         }
-        let refitted = estimate(&fit.description.family, &fit.predictor, &grids, true).ok()?;
-        // A refit cannot be held to more than the fit itself achieved.
-        if fit.description.converged && refitted.convergence.is_rising() {
-            return None;
-        }
+        let refitted = estimate(&fit.description.family, &fit.predictor, &grids, true)?;
         let mut refit = Fit {
             description: fit.description.clone(),
             grids,
             predictor: refitted.predictor,
             learned: Default::default(),
         };
-        refit.constrain().ok().map(|_| refit.predictor)
+        refit.constrain().map(|_| (refit.predictor, refitted.convergence))
     }
 
     /// The period indices' shocks are random mixtures of the years' residuals, which gives them the
@@ -282,13 +335,7 @@ impl<'a> Bootstrap<'a> {
 
     /// Intervals from the stacked tables of [`Bootstrap::replicates`]. With `noise` they are for the
     /// rate that will be observed, at the last known exposure.
-    pub fn forecast(
-        &self,
-        replicates: &Table,
-        level: f64,
-        noise: bool,
-        keep_paths: bool,
-    ) -> Result<Forecast> {
+    pub fn forecast(&self, replicates: &Table, drawing: Drawing, noise: bool) -> Result<Forecast> {
         let (fit, lexis) = (self.projection.fit, self.projection.lexis());
         let mut predictor = self.projection.central.clone();
         let size = predictor.values_mut().count();
@@ -296,66 +343,43 @@ impl<'a> Bootstrap<'a> {
             replicates.ints("replicate")?.values().iter().step_by(size).copied().collect();
         let mut forecast = Forecast { replicates: numbers.len(), ..Forecast::default() };
         for (series, grid) in fit.grids.iter().enumerate().filter(|_| numbers.len() > 1) {
-            let surface = Surface { id: &grid.id, lexis: &lexis, learned: &fit.learned };
-            let rates = |predictor: &Predictor| {
-                self.projection.future(predictor, series).mapv(|value| fit.link().rate(value))
-            };
-            let central = rates(&self.projection.central);
-            let exposure = last_exposure(grid);
             ensure!(
                 !noise || grid.has_counts(),
                 "{} has no exposures, which `noise` needs",
                 grid.id
             );
+            let rates = |predictor: &Predictor, sampling: Option<&mut Rng>| {
+                self.projection
+                    .future(predictor, series, sampling)
+                    .mapv(|value| fit.link().rate(value))
+            };
             let mut paths = Vec::new();
             for (values, &number) in
                 replicates.floats("value")?.values().chunks_exact(size).zip(&numbers)
             {
                 predictor.values_mut().zip(values).for_each(|(slot, value)| *slot = *value);
-                paths.push((number, rates(&predictor)));
+                let mut rng =
+                    stream(self.seed, &format!("jump-off of {}", grid.id), number as usize);
+                paths.push((
+                    number,
+                    rates(
+                        &predictor,
+                        self.sources.contains(&Uncertainty::Parameter).then_some(&mut rng),
+                    ),
+                ));
             }
-            let summarise = |paths: &[(i64, Array2<f64>)],
-                             summary: &dyn Fn(&mut [f64]) -> [f64; 2]| {
-                let mut both = [central.clone(), central.clone()];
-                for (cell, _) in central.indexed_iter().filter(|(_, rate)| !rate.is_nan()) {
-                    let mut draws: Vec<f64> = paths
-                        .iter()
-                        .map(|(_, path)| path[cell])
-                        .filter(|rate| !rate.is_nan())
-                        .collect();
-                    [both[0][cell], both[1][cell]] =
-                        if draws.is_empty() { [f64::NAN; 2] } else { summary(&mut draws) };
-                }
-                both
-            };
-            let [model_variance, _] = summarise(&paths, &|draws| {
-                [variance(&draws.iter().map(|&rate| libm::log(rate)).collect::<Vec<_>>()); 2]
-            });
-            let noise_variance = Array2::from_shape_fn(central.dim(), |cell| {
-                if noise { 1.0 / (exposure[cell.1] * central[cell]) } else { 0.0 }
-            });
-            for (number, path) in paths.iter_mut().filter(|_| noise) {
-                let mut rng = stream(self.seed, &format!("noise of {}", grid.id), *number as usize);
-                path.indexed_iter_mut().for_each(|((_, age), rate)| {
-                    *rate = poisson(&mut rng, *rate * exposure[age]) / exposure[age]
-                });
-            }
-            let bounds = summarise(&paths, &|draws| central_interval(draws, level).into());
-            forecast.add(&surface, &central, &bounds, level, [&model_variance, &noise_variance]);
-            paths
-                .iter()
-                .filter(|_| keep_paths)
-                .for_each(|(number, path)| forecast.add_path(&surface, *number, path));
+            let surface = Surface { id: &grid.id, lexis: &lexis, learned: &fit.learned };
+            let exposure = noise.then(|| grid.last_exposure());
+            forecast.add_simulated(
+                &surface,
+                &rates(&self.projection.central, None),
+                paths,
+                exposure.as_deref(),
+                drawing,
+            );
         }
         Ok(forecast)
     }
-}
-
-fn last_exposure(grid: &Grid) -> Vec<f64> {
-    let last = |years: ndarray::ArrayView1<f64>| {
-        years.iter().copied().rfind(|&exposure| exposure > 0.0).unwrap_or(f64::NAN)
-    };
-    grid.exposure.columns().into_iter().map(last).collect()
 }
 
 #[cfg(test)]

@@ -41,11 +41,8 @@ impl Fit {
         if let Some(pair) =
             lexis.ages.windows(2).find(|pair| by_cohort && pair[1].start != pair[0].start + 1)
         {
-            bail!(
-                "cohorts need single ages in a row, but age {} is followed by {}",
-                pair[0],
-                pair[1]
-            );
+            return Err(error!("cohorts need single ages in a row, but age {} is followed by {}", pair[0], pair[1])
+                .hint("use a model without cohorts or `clip`, such as `lee_carter` or `plat`; or ungroup the ages first, with `pclm`"));
         }
         let needs_counts = !matches!(family.method, Method::Svd(Adjustment::None | Adjustment::E0));
         if let Some(grid) = grids.iter().find(|grid| needs_counts && !grid.has_counts()) {

@@ -4,6 +4,7 @@ use graunt_base::error::{Error, Result, Warnings};
 use graunt_base::table::{Column, Table};
 use graunt_mortality::{Lexis, id_columns};
 use graunt_numerics::arima::{Arima, Continuation, MOST_TERMS};
+use graunt_numerics::random::{Rng, gamma};
 use ndarray::Array2;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -127,16 +128,28 @@ impl<'a> Projection<'a> {
             jump_offs: jump_offs(fit, options.jump_off, warnings),
         };
         for (series, id) in fit.series().enumerate() {
-            let future = projection.future(&projection.central, series);
-            let mut empty =
-                future.indexed_iter().filter(|(_, value)| !fit.link().rate(**value).is_finite());
-            if let Some((first, _)) = empty.next() {
-                let first = projection.lexis().name_cell(id, first);
-                warnings.push(graunt_base::text::cells(
-                    1 + empty.count(),
+            let rates = projection
+                .future(&projection.central, series, None)
+                .mapv(|value| fit.link().rate(value));
+            let faults = [
+                (
+                    f64::is_nan as fn(f64) -> bool,
                     "without a usable forecast, for want of an estimate",
-                    &first,
-                ));
+                ),
+                (
+                    f64::is_infinite,
+                    "left empty, since the forecast overflowed; `abridge` the ages, `select` fewer, or pool series in one model",
+                ),
+            ];
+            for (is_faulty, description) in faults {
+                let mut found = rates.indexed_iter().filter(|(_, rate)| is_faulty(**rate));
+                if let Some((first, _)) = found.next() {
+                    warnings.push(graunt_base::text::cells(
+                        1 + found.count(),
+                        description,
+                        &projection.lexis().name_cell(id, first),
+                    ));
+                }
             }
         }
         Ok(projection)
@@ -147,16 +160,28 @@ impl<'a> Projection<'a> {
         self.fit.lexis().future(self.options.horizon)
     }
 
-    /// One series' future on the scale of the link, under a lengthened predictor.
-    pub(super) fn future(&self, predictor: &Predictor, series: usize) -> Array2<f64> {
+    /// One series' future on the scale of the link, under a lengthened predictor. With `sampling`, an observed
+    /// jump-off is drawn from the true rates that could have given its deaths.
+    pub(super) fn future(
+        &self,
+        predictor: &Predictor,
+        series: usize,
+        mut sampling: Option<&mut Rng>,
+    ) -> Array2<f64> {
         let mut future = predictor.surface(series, self.fit.lexis().years..predictor.lexis.years);
         if let Some((year, observed)) = self.jump_offs.get(series) {
             let fitted = predictor.surface(series, *year..year + 1);
-            for (mut years, gap) in future
-                .columns_mut()
-                .into_iter()
-                .zip(observed.iter().zip(&fitted).map(|(observed, fitted)| observed - fitted))
-            {
+            let (grid, link) = (&self.fit.grids[series], self.fit.link());
+            for (age, mut years) in future.columns_mut().into_iter().enumerate() {
+                let (deaths, exposure) = (grid.deaths[(*year, age)], grid.exposure[(*year, age)]);
+                let drawn = sampling
+                    .as_mut()
+                    .filter(|_| deaths > 0.0)
+                    .map(|rng| link.of_rate(gamma(rng, deaths + 0.5) / exposure));
+                let start = drawn
+                    .filter(|drawn| drawn.is_finite() && observed[age].is_finite())
+                    .unwrap_or(observed[age]);
+                let gap = start - fitted[(0, age)];
                 years += if gap.is_finite() { gap } else { 0.0 };
             }
         }
@@ -165,7 +190,7 @@ impl<'a> Projection<'a> {
 
     pub fn rates(&self) -> Result<Table> {
         let one = |series| {
-            self.fit.rates_table(series, &self.lexis(), &self.future(&self.central, series))
+            self.fit.rates_table(series, &self.lexis(), &self.future(&self.central, series, None))
         };
         Table::stack(&(0..self.fit.grids.len()).map(one).collect::<Vec<_>>())
     }

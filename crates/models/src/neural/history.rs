@@ -62,6 +62,10 @@ impl History {
         Ok(history)
     }
 
+    pub fn data(&self) -> Mortality {
+        Mortality(self.grids.iter().flat_map(|grid| grid.to_mortality(&self.lexis).0).collect())
+    }
+
     pub(super) fn categories(&self) -> Categories {
         Categories::new(self.grids.iter().map(|grid| &grid.id), self.lexis.ages.len())
     }
@@ -90,6 +94,11 @@ impl History {
     /// The known years that have `lookback` known years before them, in order of time. Every series
     /// must end in such a run, to be forecast from.
     pub(super) fn rows(&self, lookback: usize) -> Result<Vec<SeriesYear>> {
+        ensure!(
+            self.lexis.years > 1,
+            "a model needs more than one year, and there is only {}",
+            self.lexis.first_year
+        );
         for (series, grid) in self.grids.iter().enumerate() {
             let end = self.end(series);
             if end < lookback.max(1) || !self.has(series, end - lookback..end) {

@@ -1,60 +1,115 @@
-//! Intervals of an ensemble: normal in the log rate, with the variance between the members' own paths plus
-//! a variance of the noise.
+//! Paths and intervals of an ensemble.
+//!
+//! A path is the central forecast, times one member's departure from the others, times errors drawn from the
+//! [`ErrorModel`] of the ensemble's backtests. Its deaths are then drawn as counts.
 
-use graunt_base::error::Result;
+use graunt_base::error::{Result, Warnings};
 use graunt_mortality::Surface;
 use graunt_numerics::random::{normal, stream};
-use graunt_numerics::statistics::normal_half_width;
+use graunt_numerics::statistics::{SimulatedBounds, normal_half_width};
+use ndarray::{Array2, Zip};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
-use super::ensemble::Tally;
-use super::{Ensemble, NoiseVariance};
-use crate::{Forecast, Members};
+use super::{Average, Ensemble, NoiseVariance};
+use crate::error_model::ErrorModel;
+use crate::forecast::add_poisson_noise;
+use crate::{Drawing, Forecast, Members};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum EnsembleInterval {
+    /// Quantiles of the simulated paths, whose errors are shared between ages and grow with the horizon.
+    #[default]
+    Simulated,
+    /// As in the papers: normal in the log rate, with the members' variance plus that of one year's `noise`.
+    Published,
+}
 
 impl Ensemble {
-    /// `paths` asks for so many simulated ones, under a seed: each is a member's distance from the others,
-    /// plus noise, around the central forecast.
+    /// With the `noise` of the papers, the bounds of the rates are theirs.
     pub fn intervals(
         &self,
         members: &mut Members,
-        noise: &NoiseVariance,
-        (horizon, level): (usize, f64),
-        paths: Option<(usize, u64)>,
+        horizon: usize,
+        drawing: Drawing,
+        noise: Option<&NoiseVariance>,
+        warnings: &mut Warnings,
     ) -> Result<Forecast> {
-        let (wanted, seed) = paths.unwrap_or_default();
-        let mut kept = Vec::new();
-        let own = Tally::of((0..members.count()).map(|member| {
-            let path = self.path(members, member..member + 1, horizon)?;
-            kept.extend((member < wanted).then(|| path.clone()));
-            Ok(path)
-        }))?;
-        let (lexis, learned, z) =
-            (self.history.lexis.future(horizon), self.learned(), normal_half_width(level));
-        let all = [
-            self.centre(members, horizon, Some(&own))?,
-            own.log_rates(super::Average::Log),
-            own.variances(),
-            noise.ahead(&self.history, members, horizon)?,
-        ];
-        let mut forecast = Forecast { replicates: members.count(), ..Forecast::default() };
-        for (series, grid) in self.history.grids.iter().enumerate() {
-            let of_series = |values: &Vec<f64>| {
-                Ensemble::surfaces(&lexis, &values[series * horizon * lexis.ages.len()..])
-                    .next()
-                    .expect("a surface for each series")
+        let (history, spread) = (&self.history, self.spread(members, horizon, warnings)?);
+        let (lexis, learned) = (history.lexis.future(horizon), self.learned());
+        let (centre, middle) = (
+            self.centre(members, horizon, Some(&spread), warnings)?,
+            spread.tally.log_rates(Average::Log),
+        );
+        let published = noise
+            .map(|noise| {
+                noise
+                    .ahead(history, members, horizon)
+                    .map(|noise| [spread.tally.variances(), noise])
+            })
+            .transpose()?;
+        let errors = (published.is_none() || drawing.keeps_paths)
+            .then(|| ErrorModel::learn(&self.backtests(members)?, &history.data()))
+            .transpose()?;
+        // The members' departures from their own mean are smaller than those from the true one.
+        let unbiased = (spread.tally.members / (spread.tally.members - 1.0).max(1.0)).sqrt();
+        let mut forecast = Forecast { replicates: drawing.replicates, ..Forecast::default() };
+        for (series, grid) in history.grids.iter().enumerate() {
+            let of_series = |values: &[f64]| Ensemble::surface(&lexis, values, series);
+            let (centre, middle, exposure) =
+                (of_series(&centre), of_series(&middle), grid.last_exposure());
+            let path = |errors: &ErrorModel, number: usize| {
+                let departure = of_series(&spread.kept[number % spread.kept.len()]) - &middle;
+                let size = unbiased * normal(&mut stream(drawing.seed, "departure", number));
+                (
+                    number as i64,
+                    (errors.draw(&grid.id, &lexis, drawing.seed, number)
+                        + &centre
+                        + size * departure)
+                        .mapv(libm::exp),
+                )
             };
-            let [centre, middle, model, noise] = all.each_ref().map(of_series);
-            let surface = Surface { id: &grid.id, lexis: &lexis, learned: &learned };
-            let bounds =
-                [-z, z].map(|z| (&centre + z * (&model + &noise).mapv(f64::sqrt)).mapv(libm::exp));
-            forecast.add(&surface, &centre.mapv(libm::exp), &bounds, level, [&model, &noise]);
-            for number in 1..=wanted {
-                let mut rng = stream(seed, &format!("noise of {}", grid.id), number);
-                let path = of_series(&kept[(number - 1) % kept.len()]) - &middle
-                    + &centre
-                    + noise.mapv(|variance| variance.sqrt() * normal(&mut rng));
-                forecast.add_path(&surface, number as i64, &path.mapv(libm::exp));
-            }
+            let mut paths: Vec<_> = errors
+                .iter()
+                .flat_map(|errors| (1..=drawing.replicates).map(|number| path(errors, number)))
+                .collect();
+            let (surface, rates) = (
+                Surface { id: &grid.id, lexis: &lexis, learned: &learned },
+                centre.mapv(libm::exp),
+            );
+            let Some(variances) = &published else {
+                forecast.add_simulated(&surface, &rates, paths, Some(&exposure), drawing);
+                continue;
+            };
+            let [model, noise] = variances.each_ref().map(|variances| of_series(variances));
+            forecast.add(
+                &surface,
+                &rates,
+                &normal_bounds(&centre, &(&model + &noise), drawing.level),
+                drawing.level,
+                [&model, &noise],
+            );
+            add_poisson_noise(&surface, &mut paths, &exposure, drawing.seed);
+            forecast.add_paths(&surface, &rates, &paths);
+        }
+        if published.is_none() {
+            warnings.extend(SimulatedBounds::too_few(drawing.replicates, drawing.level));
+        } else if members.count() == 1 {
+            warnings.push("one member has no spread, so the intervals hold only noise".into());
         }
         Ok(forecast)
     }
+}
+
+fn normal_bounds(
+    log_rates: &Array2<f64>,
+    variances: &Array2<f64>,
+    level: f64,
+) -> Array2<SimulatedBounds> {
+    let z = normal_half_width(level);
+    Zip::from(log_rates).and(variances).map_collect(|centre, variance| {
+        let [lower, upper] = [-z, z].map(|z| libm::exp(centre + z * variance.sqrt()));
+        SimulatedBounds { lower, upper, errors: [0.0; 2] }
+    })
 }

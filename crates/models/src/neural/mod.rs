@@ -7,7 +7,9 @@ mod history;
 mod improvement;
 mod intervals;
 mod noise;
+mod projection;
 mod recurrent;
+mod tally;
 mod user;
 
 pub use convolutional::Cnn;
@@ -16,6 +18,7 @@ pub use feedforward::Ffnn;
 use graunt_nn::runtime::Tensor;
 pub use history::History;
 pub use improvement::Improvement;
+pub use intervals::EnsembleInterval;
 use ndarray::Array2;
 pub use noise::NoiseVariance;
 pub use recurrent::{Recurrent, RecurrentOptions, RecurrentUnit};

@@ -4,16 +4,20 @@
 //! For a group of width n: `q = n m / (1 + (n - a) m)` and `L = n l - (n - a) d`. In the open group
 //! `q = 1` and `L = l / m`.
 
+mod both_sexes;
 mod closure;
+mod kannisto;
 mod schedule;
 
-pub use closure::Closure;
+pub use closure::{Closure, OPEN_AGE};
 use graunt_numerics::statistics::square;
 pub use schedule::{Schedule, Schedules};
 
 use super::{AgeGroup, Sex};
 
 pub const RADIX: f64 = 100_000.0;
+/// The rate at which all die within a single year of age, on average half-way through it.
+pub const CERTAIN_DEATH: f64 = 2.0;
 
 /// Where in their first year infants die.
 #[derive(Clone, Copy)]
@@ -22,6 +26,8 @@ pub enum InfantRule {
     AndreevKingkade,
     /// Coale and Demeny (1983).
     CoaleDemeny,
+    /// This share of the year.
+    Known(f64),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -48,6 +54,7 @@ fn by_sex(sex: Sex, female: f64, male: f64) -> f64 {
 impl InfantRule {
     fn lived(self, sex: Sex, m: f64) -> f64 {
         let (female, male) = match self {
+            InfantRule::Known(lived) => return lived,
             InfantRule::AndreevKingkade => (
                 match m {
                     ..0.01724 => 0.14903 - 2.05527 * m,
@@ -105,7 +112,11 @@ fn lived_by_dying(
         }
     };
     // Otherwise more would die than were alive.
-    if usual * m < 1.0 { usual } else { at_constant_hazard() }
+    if usual * m < 1.0 || (m == CERTAIN_DEATH && n == 1.0 && x + 2 == ages.len()) {
+        usual
+    } else {
+        at_constant_hazard()
+    }
 }
 
 impl LifeTable {
@@ -140,7 +151,7 @@ impl LifeTable {
         let (mut years_left, mut years_lost, mut next_expectancy) = (0.0, 0.0, 0.0);
         for row in rows.iter_mut().rev() {
             years_left += row.person_years;
-            row.expectancy = years_left / row.survivors;
+            row.expectancy = if row.survivors > 0.0 { years_left / row.survivors } else { 0.0 };
             let through = row.age.width.map_or(0.0, |n| row.lived_by_dying / f64::from(n));
             years_lost +=
                 row.deaths * (row.expectancy + through * (next_expectancy - row.expectancy));
@@ -183,6 +194,15 @@ impl LifeTable {
 
     /// The same table in the groups 0, 1-4, 5-9 and so on, as far as its own groups allow.
     pub fn abridged(&self) -> LifeTable {
+        self.regrouped(|age| age == 1 || age % 5 == 0)
+    }
+
+    /// The same table with all the groups from this age on as one.
+    fn open_from(&self, last_age: i32) -> LifeTable {
+        self.regrouped(|age| age <= last_age)
+    }
+
+    fn regrouped(&self, starts_a_group: impl Fn(i32) -> bool) -> LifeTable {
         let merge = |rows: &[LifeTableRow]| {
             let (first, last) = (rows[0], rows[rows.len() - 1]);
             let (deaths, person_years) = rows
@@ -206,12 +226,7 @@ impl LifeTable {
                 ..first
             }
         };
-        LifeTable(
-            self.0
-                .chunk_by(|_, next| next.age.start != 1 && next.age.start % 5 != 0)
-                .map(merge)
-                .collect(),
-        )
+        LifeTable(self.0.chunk_by(|_, next| !starts_a_group(next.age.start)).map(merge).collect())
     }
 }
 

@@ -24,6 +24,8 @@ pub struct Schedule {
     pub ages: Vec<AgeGroup>,
     pub rates: Vec<f64>,
     pub(super) counts: Option<Counts>,
+    /// For both sexes together: the female and the male schedule, if the data has them at the same ages.
+    pub(super) sexes: Option<Box<[Schedule; 2]>>,
 }
 
 #[derive(Clone, Debug)]
@@ -39,7 +41,7 @@ pub type Schedules = BTreeMap<i32, Schedule>;
 
 impl Schedule {
     pub fn of_rates(sex: Sex, ages: Vec<AgeGroup>, rates: Vec<f64>) -> Schedule {
-        Schedule { sex, ages, rates, counts: None }
+        Schedule { sex, ages, rates, counts: None, sexes: None }
     }
 
     pub fn predicted(sex: Sex, cells: &[PredictedCell]) -> Schedules {
@@ -74,9 +76,10 @@ impl Schedule {
                         sparse.entry((&id.population, cells[0].year)).or_insert(counts.sparse_from);
                     *earliest = counts.sparse_from.min(*earliest);
                 }
-                all.entry(id.clone())
-                    .or_default()
-                    .insert(cells[0].year, Schedule { sex: id.sex, ages, rates, counts });
+                all.entry(id.clone()).or_default().insert(
+                    cells[0].year,
+                    Schedule { sex: id.sex, ages, rates, counts, sexes: None },
+                );
             }
         }
         // The protocol smooths both sexes from the same age.
@@ -88,6 +91,24 @@ impl Schedule {
                 counts.sparse_from = sparse[&(id.population.as_str(), *year)];
             }
         }
+        for id in data.0.keys().filter(|id| id.sex == Sex::Total) {
+            let mut totals = all.remove(id).unwrap_or_default();
+            for (year, total) in &mut totals {
+                let of_sex = |sex| {
+                    all.get(&SeriesId { sex, ..id.clone() })?
+                        .get(year)
+                        .filter(|own| own.ages == total.ages)
+                        .cloned()
+                };
+                total.sexes =
+                    of_sex(Sex::Female).zip(of_sex(Sex::Male)).map(|both| Box::new(both.into()));
+            }
+            all.insert(id.clone(), totals);
+        }
         all
+    }
+
+    pub fn has_counts(&self) -> bool {
+        self.counts.is_some()
     }
 }

@@ -1,12 +1,14 @@
 //! Tables as programs read and write them.
 
+use std::collections::BTreeMap;
+
 use graunt_base::error::{Attempt, Result};
 use graunt_base::range::Ranges;
 use graunt_base::table::{Column, Table};
 use graunt_engine::Task;
-use graunt_mortality::{Mortality, Predictions, SeriesId};
+use graunt_mortality::{AgeGroup, Mortality, Predictions, SeriesId};
 
-use crate::kinds::MORTALITY;
+use crate::kinds::{MORTALITY, PREDICTIONS};
 
 /// Unlike CSV for spreadsheets, it leaves every text as it is.
 pub fn plain_csv(table: &Table) -> Result<Vec<u8>> {
@@ -74,10 +76,39 @@ pub fn plain_table(bytes: Vec<u8>) -> Result<Table> {
     Ok(table)
 }
 
+/// The age groups of the program's inputs, by series and first age; of the last year that has each. CSV without a
+/// column `width` cannot say what they are.
+fn ages_given(task: &Task) -> Result<BTreeMap<SeriesId, BTreeMap<i32, AgeGroup>>> {
+    let mut given = BTreeMap::<SeriesId, BTreeMap<i32, AgeGroup>>::new();
+    for input in task.inputs().filter(|input| [MORTALITY, PREDICTIONS].contains(&input.facts.kind))
+    {
+        for (id, cells) in Predictions::from_table(&input.value.table()?)?.series {
+            given
+                .entry(id)
+                .or_default()
+                .extend(cells.iter().map(|cell| (cell.age.start, cell.age)));
+        }
+    }
+    Ok(given)
+}
+
 pub fn as_predictions(table: Table, task: &Task) -> Result<Table> {
     let names =
         Column::text(table.require(SeriesId::POPULATION)?.values().map(|name| name.to_string()));
-    let mut predictions = Predictions::from_table(&table.with(SeriesId::POPULATION, names))?;
+    let table = table.with(SeriesId::POPULATION, names);
+    let mut predictions = Predictions::from_table(&table)?;
+    let given = ages_given(task)?;
+    for (id, cells) in
+        predictions.series.iter_mut().filter(|(id, _)| !Predictions::states_widths(&table, id))
+    {
+        let ages = given.get(id).or(given.values().next());
+        // A program that ungroups predicts ages that it was not given, and their widths follow from those.
+        if let Some(ages) =
+            ages.filter(|ages| cells.iter().all(|cell| ages.contains_key(&cell.age.start)))
+        {
+            cells.iter_mut().for_each(|cell| cell.age = ages[&cell.age.start]);
+        }
+    }
     ensure!(!predictions.series.is_empty(), "it has no rows");
     for (id, cells) in &predictions.series {
         if let Some(cell) = cells.iter().find(|cell| cell.rate.is_some_and(|rate| rate < 0.0)) {

@@ -46,8 +46,12 @@ pub fn build<M: NetworkModel>(
     Variants::one(Networks { name, model, purpose })
 }
 
-/// One such member biases the whole ensemble, which may still look plausible.
-fn stuck_members(name: &str, members: &[Handle]) -> Result<Option<String>> {
+/// One member that is stuck biases the whole ensemble, which may still look plausible.
+fn without_stuck<'a>(
+    name: &str,
+    members: &[Handle<'a>],
+    warnings: &mut Warnings,
+) -> Result<Vec<Handle<'a>>> {
     let lowest = |member: &Handle| {
         let training = member.get("training")?.table()?;
         Ok(training.floats("loss")?.values().iter().copied().fold(f64::INFINITY, f64::min))
@@ -57,13 +61,19 @@ fn stuck_members(name: &str, members: &[Handle]) -> Result<Option<String>> {
     let stuck: Vec<usize> =
         (1..=losses.len()).filter(|member| losses[member - 1] > STUCK * best).collect();
     let owner = if name.is_empty() { String::new() } else { format!(" for {name}") };
-    Ok((!stuck.is_empty()).then(|| {
+    warnings.extend((!stuck.is_empty()).then(|| {
         format!(
-            "{}{owner} hardly learned (number {}), and the average suffers; train longer, or in a deep recurrent network set `gate_activation: sigmoid`",
-            count(stuck.len(), "member"),
-            some_of(stuck, 8)
+            "{} of {}{owner} hardly learned (number {}), and left out; train longer, or in a deep recurrent network set `gate_activation: sigmoid`",
+            stuck.len(),
+            count(members.len(), "member"),
+            some_of(&stuck, 8)
         )
-    }))
+    }));
+    Ok((1..)
+        .zip(members)
+        .filter(|(number, _)| !stuck.contains(number))
+        .map(|(_, member)| *member)
+        .collect())
 }
 
 /// A row of the summary, with the mean of the members' best validation losses.
@@ -139,7 +149,9 @@ impl<M: NetworkModel> Step for Networks<M> {
             ensembles.into_iter().zip(parts.chunks(self.model.training().members))
         {
             let training_set = model.training_set(&data, warnings)?;
-            warnings.extend(stuck_members(&name, members)?);
+            // A trial is judged with all its members, so options that get stuck lose.
+            let members =
+                &if is_trial { members.into() } else { without_stuck(&name, members, warnings)? };
             let files =
                 members.iter().map(|member| member.get("onnx")).collect::<Result<Vec<_>>>()?;
             let design = match self.purpose {
@@ -169,10 +181,9 @@ impl<M: NetworkModel> Step for Networks<M> {
             let ensemble = Ensemble::new(design(model), History::new(&data, &mut Warnings::new())?);
             let assessment =
                 ensemble.assess(&mut members_of(task, files.iter().copied())?, task.seed())?;
-            warnings.extend((assessment.against_naive > POOR_FIT).then(|| {
+            warnings.extend(assessment.against_naive.filter(|&ratio| ratio > POOR_FIT).map(|ratio| {
                 format!(
-                    "on its own data the network errs {:.1} times as much as repeating the year before; train it longer, or try a smaller one",
-                    assessment.against_naive
+                    "on its own data the network errs {ratio:.1} times as much as repeating the year before; train it longer, or try a smaller one"
                 )
             }));
             summaries.push(summarise(

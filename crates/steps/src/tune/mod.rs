@@ -177,7 +177,8 @@ fn build(node: &Node) -> Result<Variants> {
         "a sweep has 1 to {MOST_TRIALS} trials, and this has {trials}"
     );
     ensure!((1..=MOST_TRIALS).contains(&options.batch), option: "batch", "`batch` is from 1 to {MOST_TRIALS}");
-    let is_loss = !options.metric.needs_intervals() && options.metric != Metric::ExplanationRatio;
+    let is_loss = !options.metric.needs_intervals()
+        && ![Metric::ExplanationRatio, Metric::Crps].contains(&options.metric);
     ensure!(is_loss, option: "metric", "the `metric` must be an error of the rates, such as `mae_log` or `deviance`");
 
     let (probes, data) = (space.probes()?, Facts::of_kind(MORTALITY));

@@ -161,10 +161,8 @@ impl Sweep {
         // Options that are each valid may not go together.
         let candidate = tune.space.fit(&self.points[trial]);
         let recipe = match &candidate {
-            Ok(candidate) => Recipe::default().with_inner(
-                "fit: ",
-                &task.delegate(&fit::TYPE, candidate.clone(), usize::MAX).recipe()?,
-            ),
+            Ok(candidate) => Recipe::default()
+                .with_inner("fit: ", &task.recipe_for_part(&fit::TYPE, candidate.clone())?),
             Err(error) => Recipe::default().with("refused", error),
         };
         let all_epochs =

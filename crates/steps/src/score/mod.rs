@@ -1,3 +1,5 @@
+mod quantity;
+
 use std::collections::BTreeMap;
 
 use graunt_base::error::{Error, Result, Warnings};
@@ -14,12 +16,14 @@ use graunt_mortality::{Mortality, Predictions, SeriesId, id_columns};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::kinds::{CELLS, MORTALITY, PREDICTIONS, SCORES, TABLE};
+use self::quantity::{Compared, Quantity};
+use crate::demography::unused_level;
+use crate::kinds::{CELLS, MORTALITY, PATHS, PREDICTIONS, SCORES, TABLE};
 
 pub static TYPE: StepType = StepType {
     name: "score",
     inputs: Inputs::Named(
-        &[Input("predicted", &[PREDICTIONS, TABLE]), Input("observed", &[MORTALITY])],
+        &[Input("predicted", &[PREDICTIONS, PATHS, TABLE]), Input("observed", &[MORTALITY])],
         &[],
     ),
     outputs: &[Output("scores", SCORES), Output("cells", CELLS)],
@@ -27,7 +31,7 @@ pub static TYPE: StepType = StepType {
     build,
 };
 
-/// Compares predictions with observations. An observed cell that cannot be scored is counted in `skipped`.
+/// Compares predictions or paths with observations. An observed cell that cannot be scored is counted in `skipped`.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 struct Score {
@@ -41,6 +45,12 @@ struct Score {
     years: Option<Ranges>,
     /// Score test years even if the model learned from them. The run record says so.
     allow_leak: bool,
+    /// What is compared. Life expectancies come from `life_table`'s default method.
+    #[serde(skip_serializing_if = "crate::is_default")]
+    quantity: Quantity,
+    /// The probability that an interval from `paths` should hold; by default 0.95.
+    #[serde(skip_serializing_if = "crate::is_default")]
+    level: Option<f64>,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -62,6 +72,8 @@ impl Default for Score {
             ages: None,
             years: None,
             allow_leak: false,
+            quantity: Quantity::Rate,
+            level: None,
         }
     }
 }
@@ -69,6 +81,11 @@ impl Default for Score {
 fn build(options: &Node) -> Result<Variants> {
     let step: Score = options.parse()?;
     ensure!(!step.metrics.is_empty(), option: "metrics", "name at least one metric");
+    ensure!(step.level.is_none_or(|level| level > 0.0 && level < 1.0), option: "level", "`level` is a probability between 0 and 1, such as 0.95");
+    if step.quantity != Quantity::Rate {
+        ensure!(step.ages.is_none(), option: "ages", "a life expectancy takes in all ages");
+        ensure!(!step.metrics.contains(&Metric::Deviance), option: "metrics", "the `deviance` is of deaths, and not of a life expectancy");
+    }
     Variants::one(step)
 }
 
@@ -82,8 +99,8 @@ impl Score {
     /// The cells within the observations' years and ages, of the series that were observed.
     fn pairs<'a>(
         &self,
-        predicted: &'a Predictions,
-        observed: &'a Mortality,
+        Compared { predicted, observed, crps }: &'a Compared,
+        warnings: &mut Warnings,
     ) -> Result<Vec<Pair<'a>>> {
         let (years, ages) = (
             observed.years(),
@@ -91,7 +108,15 @@ impl Score {
         );
         let mut all = Vec::new();
         for (id, cells) in &observed.0 {
-            let pair = |year, age| Pair { id, year, age, observed: None, predicted: None };
+            let crps = |place| crps.get(id)?.get(&place).copied();
+            let pair = |year, age| Pair {
+                id,
+                year,
+                age,
+                observed: None,
+                predicted: None,
+                crps: crps((year, age)),
+            };
             let mut pairs: BTreeMap<_, _> = cells
                 .iter()
                 .map(|cell| {
@@ -129,6 +154,18 @@ impl Score {
                 pair.id.cell(pair.year, seen)
             );
         }
+        let is_unlike = |pair: &&mut Pair| {
+            pair.observed
+                .zip(pair.predicted)
+                .is_some_and(|(seen, foreseen)| seen.age != foreseen.age)
+        };
+        let unlike: Vec<&mut Pair> = all.iter_mut().filter(is_unlike).collect();
+        if let Some((pair, seen)) = unlike.first().and_then(|pair| Some((pair, pair.observed?.age)))
+        {
+            let description = "not scored, since an open age group stands against a closed one";
+            warnings.push(text::cells(unlike.len(), description, &pair.id.cell(pair.year, seen)));
+        }
+        unlike.into_iter().for_each(|pair| (pair.predicted, pair.crps) = (None, None));
         if all.iter().all(|pair| pair.observed.is_none() || pair.predicted.is_none()) {
             let predicted_years: Ranges =
                 predicted.series.values().flatten().map(|cell| cell.year).collect();
@@ -185,8 +222,8 @@ impl Score {
     }
 }
 
-fn cells(pairs: &[Pair]) -> Table {
-    id_columns(pairs.iter().map(|pair| Some(pair.id)))
+fn cells(pairs: &[Pair], metrics: &[Metric]) -> Table {
+    let table = id_columns(pairs.iter().map(|pair| Some(pair.id)))
         .with("year", Column::int(pairs.iter().map(|pair| pair.year)))
         .with("age", Column::int(pairs.iter().map(|pair| pair.age)))
         .with("observed", Column::float(pairs.iter().map(|pair| pair.observed?.rate)))
@@ -196,7 +233,10 @@ fn cells(pairs: &[Pair]) -> Table {
         .with(
             "relative_log_difference",
             Column::float(pairs.iter().map(Pair::relative_log_difference)),
-        )
+        );
+    metrics.iter().fold(table, |table, metric| {
+        table.with(&metric.term_column(), Column::float(pairs.iter().map(|pair| metric.term(pair))))
+    })
 }
 
 impl Step for Score {
@@ -206,6 +246,7 @@ impl Step for Score {
 
     fn check(&self, inputs: &[&Facts], _: &mut OutputFacts) -> Result<()> {
         let (predicted, observed) = (inputs[0], inputs[1]);
+        ensure!(predicted.kind == PATHS || !self.metrics.contains(&Metric::Crps), option: "metrics", "`crps` needs `paths`, and the input is {}", predicted.kind.0);
         let leaked =
             predicted.learned_from.iter().map(|learned| learned.certain_overlap(&observed.covers));
         let mut scored = leaked.map(|years| {
@@ -217,6 +258,10 @@ impl Step for Score {
         }
     }
 
+    fn cautions(&self, inputs: &[&Facts]) -> Vec<String> {
+        Vec::from_iter(self.level.and_then(|_| unused_level(inputs[0])))
+    }
+
     fn recipe(&self, task: &Task) -> Result<Recipe> {
         Ok(Recipe::default()
             .with_options(self)
@@ -224,8 +269,15 @@ impl Step for Score {
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        let predicted = Predictions::from_table(&task.table("predicted")?)?;
         let observed = Mortality::from_table(&task.table("observed")?)?;
+        let compared = Compared::of(
+            self.quantity,
+            &task.input("predicted"),
+            observed,
+            self.level.unwrap_or(0.95),
+            warnings,
+        )?;
+        let Compared { predicted, observed, .. } = &compared;
         if let Some(metric) =
             self.metrics.iter().find(|metric| metric.needs_intervals() && !predicted.has_intervals)
         {
@@ -233,7 +285,7 @@ impl Step for Score {
                 "`{}` needs intervals, and the predictions have none",
                 metric.name()
             )
-            .hint("score a `bootstrap`"));
+            .hint("score a `bootstrap` or a `calibrate`; for a life expectancy, its `paths`"));
         }
         let was_learned = |(id, cell): &(&SeriesId, &graunt_mortality::Cell)| {
             predicted.learned.get(id).is_some_and(|years| years.contains(cell.year))
@@ -247,12 +299,24 @@ impl Step for Score {
             }
             warnings.push(format!("`allow_leak`: the model learned from the test years {leaked}"));
         }
-        let pairs = self.pairs(&predicted, &observed)?;
+        let pairs = self.pairs(&compared, warnings)?;
+        let scored = pairs.iter().filter(|pair| {
+            pair.rates().is_some()
+                && predicted.learned.get(pair.id).is_some_and(|years| years.contains(pair.year))
+        });
+        let in_sample: Ranges = scored
+            .map(|pair| pair.year)
+            .collect::<std::collections::BTreeSet<_>>()
+            .into_iter()
+            .collect();
+        if !task.input("observed").facts.held_out && !in_sample.is_empty() {
+            warnings.push(format!("the scores are in-sample: the model learned from the years {in_sample}, and will do worse on others"));
+        }
         let mut skipped = pairs
             .iter()
             .filter(|pair| self.metrics.iter().any(|metric| metric.term(pair).is_none()));
         if let Some(first) = skipped.next() {
-            let description = "skipped by a metric, for a missing value or a rate of zero";
+            let description = "skipped by a metric, for a missing value, a rate of zero, or one too large to score";
             warnings.push(text::cells(
                 1 + skipped.count(),
                 description,
@@ -266,8 +330,8 @@ impl Step for Score {
                 .then(|| format!("not observed, and so not scored: {}", some_of(unobserved, 6))),
         );
         Ok(vec![
-            ("scores", self.scores(&pairs, &predicted).into()),
-            ("cells", cells(&pairs).into()),
+            ("scores", self.scores(&pairs, predicted).into()),
+            ("cells", cells(&pairs, &self.metrics).into()),
         ])
     }
 }

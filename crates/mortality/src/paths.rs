@@ -1,0 +1,77 @@
+//! Simulated paths of rates, as the steps that derive something from them read them.
+//!
+//! The table has a row for each replicate and cell. The rows of a series' first replicate also have the `central`
+//! forecast, so that what is derived from the paths has a centre that does not depend on the draws.
+
+use std::collections::BTreeMap;
+
+use graunt_base::error::Result;
+use graunt_base::range::Ranges;
+use graunt_base::table::Table;
+
+use super::data::by_series;
+use super::predictions::{arrange, learned_years};
+use super::{AgeGroup, PredictedCell, SeriesId};
+
+/// A rate's replicate, year and age, the rate, and its position in the table.
+type Row = ((i64, i32, i32), f64, usize);
+
+/// Of one series.
+pub struct Paths {
+    /// Ordered by year and age, with the central rates. Those are absent in the paths of release 1.
+    pub cells: Vec<PredictedCell>,
+    /// For each replicate, the rate of each cell, or NaN.
+    pub draws: Vec<Vec<f64>>,
+    pub learned: Option<Ranges>,
+}
+
+impl Paths {
+    pub fn from_table(table: &Table) -> Result<BTreeMap<SeriesId, Paths>> {
+        let rows = table.ints("replicate")?.iter().zip(table.floats("rate")?).enumerate();
+        let series = by_series(table, rows, |year, age, (row, (replicate, rate))| {
+            ((replicate.unwrap_or(0), year, age), rate.unwrap_or(f64::NAN), row)
+        })?;
+        let central = table.column("central");
+        let read = |(id, mut rows): (SeriesId, Vec<Row>)| {
+            rows.sort_by_key(|row| row.0);
+            let replicates: Vec<_> = rows.chunk_by(|a, b| a.0.0 == b.0.0).collect();
+            let cell = |&((_, year, age), _, row): &((i64, i32, i32), f64, usize)| PredictedCell {
+                year,
+                age: AgeGroup::single(age),
+                rate: central.and_then(|central| central.get(row).number()),
+                interval: None,
+            };
+            let mut cells: Vec<PredictedCell> = replicates[0].iter().map(cell).collect();
+            arrange(table, &id, &mut cells)?;
+            for rows in &replicates {
+                let is_alike = rows
+                    .iter()
+                    .map(|row| (row.0.1, row.0.2))
+                    .eq(cells.iter().map(|cell| (cell.year, cell.age.start)));
+                ensure!(
+                    is_alike,
+                    "replicate {} of {id} has other cells than its first",
+                    rows[0].0.0
+                );
+            }
+            let draws =
+                replicates.iter().map(|rows| rows.iter().map(|row| row.1).collect()).collect();
+            let learned = learned_years(table, &id)?;
+            Ok((id, Paths { cells, draws, learned }))
+        };
+        series.into_iter().map(read).collect()
+    }
+
+    pub fn has_centre(&self) -> bool {
+        self.cells.iter().any(|cell| cell.rate.is_some())
+    }
+
+    /// The cells with one replicate's rates.
+    pub fn replicate(&self, draw: &[f64]) -> Vec<PredictedCell> {
+        let cell = |(cell, &rate): (&PredictedCell, &f64)| PredictedCell {
+            rate: rate.is_finite().then_some(rate),
+            ..*cell
+        };
+        self.cells.iter().zip(draw).map(cell).collect()
+    }
+}
