@@ -6,10 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use graunt_base::error::Result;
 use graunt_engine::provenance::{RunRecord, TaskEntry};
-use graunt_engine::store::{Area, Damage, Store, Tally};
-
-/// What a dead driver left for its jobs may be needed while they queue, but not for longer than this.
-const LONGEST_QUEUE: Duration = Duration::from_secs(30 * 86400);
+use graunt_engine::store::{Damage, Store, Tally};
 
 /// Which runs a collection forgets. Where both limits are set, both must hold.
 pub(crate) struct Retention {
@@ -29,7 +26,7 @@ fn age(time: SystemTime) -> Duration {
     time.elapsed().unwrap_or_default()
 }
 
-fn system_time(time: jiff::Timestamp) -> SystemTime {
+pub(crate) fn system_time(time: jiff::Timestamp) -> SystemTime {
     SystemTime::UNIX_EPOCH + Duration::from_millis(time.as_millisecond().max(0) as u64)
 }
 
@@ -37,7 +34,7 @@ fn system_time(time: jiff::Timestamp) -> SystemTime {
 pub(crate) fn damage(store: &Store) -> Result<Vec<Damage>> {
     let (mut damage, runs) = (store.damage()?, RunRecord::paths(store)?);
     let unreadable = runs.iter().filter_map(|path| {
-        Some(Damage { cause: RunRecord::read(path).err()?, path: path.clone() })
+        Some(Damage { cause: RunRecord::read(path).err()?, path: path.clone(), incomplete: None })
     });
     damage.extend(unreadable.filter(|damage| damage.path.exists()));
     Ok(damage)
@@ -60,8 +57,7 @@ impl Retention {
         let (mut forgotten, mut keys, mut starts) = (Vec::<PathBuf>::new(), Vec::new(), Vec::new());
         let (mut newer, mut results) = (HashMap::<String, usize>::new(), HashSet::new());
         for path in RunRecord::paths(store)?.into_iter().rev() {
-            let run = RunRecord::read(&path)
-                .map_err(|error| error.hint("run `graunt cache check` first"))?;
+            let run = RunRecord::read(&path).map_err(|error| store.unreadable(error, &path))?;
             let (started, newer) = (
                 run.started.parse().map_or(SystemTime::now(), system_time),
                 newer.entry(run.name).or_default(),
@@ -76,20 +72,14 @@ impl Retention {
             starts.push(started);
         }
         let is_forgotten = |run: &mut graunt_engine::store::Unrecorded| {
-            !run.is_running
+            run.running_since.is_none()
                 && self.forgets(
                     starts.iter().filter(|&&start| start > run.last_active).count(),
                     run.last_active,
                 )
         };
         forgotten.extend(unrecorded.extract_if(.., is_forgotten).map(|run| run.path));
-        let mut garbage = collection.garbage(keys, &results, &unrecorded)?;
-        let is_stale = |path: &PathBuf| {
-            path.metadata()
-                .and_then(|about| about.modified())
-                .is_ok_and(|time| age(time) > LONGEST_QUEUE)
-        };
-        garbage.extend(store.files(Area::Jobs)?.into_iter().filter(is_stale));
+        let garbage = collection.garbage(keys, &results, &unrecorded)?;
 
         let (runs, paths) = (forgotten.len(), [forgotten, garbage].concat());
         let tally = Tally::of(&paths);

@@ -94,12 +94,15 @@ impl Cache {
         Store::at(&self.cache)
     }
 
-    /// For the commands that would find nothing wrong in a mistyped folder.
+    /// For the commands that move and remove files.
     pub fn existing(&self) -> Result<Store> {
-        if self.cache.is_dir() {
-            return Ok(self.store());
-        }
-        Err(error!("there is no cache at {}", self.cache.display())
+        let store = self.store();
+        let reason = match self.cache.is_dir() {
+            true if store.is_cache()? => return Ok(store),
+            true => ": the folder holds other files, and none of graunt's",
+            false => "",
+        };
+        Err(error!("there is no cache at {}{reason}", self.cache.display())
             .hint("name it with --cache or GRAUNT_CACHE")
             .usage())
     }

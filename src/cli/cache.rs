@@ -2,7 +2,7 @@ use graunt_base::error::Result;
 use graunt_base::text::count;
 use graunt_engine::pipeline::Time;
 use graunt_engine::provenance::RunRecord;
-use graunt_engine::store::{Area, Damage, Store, Tally};
+use graunt_engine::store::{Area, Store, Tally};
 
 use super::arguments::Cache;
 use super::output;
@@ -59,16 +59,7 @@ impl Upkeep {
 
 fn stats(store: &Store, as_json: bool) -> Result<()> {
     let mut tallies = indexmap::IndexMap::new();
-    for area in [
-        Area::Objects,
-        Area::Tasks,
-        Area::Runs,
-        Area::Journals,
-        Area::Jobs,
-        Area::Logs,
-        Area::Damaged,
-        Area::Scratch,
-    ] {
+    for area in Area::ALL.into_iter().filter(|&area| area != Area::Leases) {
         tallies.insert(area.name(), Tally::of(&store.files(area)?));
     }
     let total = Tally {
@@ -81,8 +72,8 @@ fn stats(store: &Store, as_json: bool) -> Result<()> {
     }
     let lines = tallies
         .iter()
-        .map(|(name, tally)| format!("{name:<9}{:>9} {:>10}\n", tally.files, size(tally.bytes)));
-    let running = store.unrecorded()?.iter().filter(|run| run.is_running).count();
+        .map(|(name, tally)| format!("{name:<11}{:>7} {:>10}\n", tally.files, size(tally.bytes)));
+    let running = store.unrecorded()?.iter().filter(|run| run.running_since.is_some()).count();
     output::print(&format!(
         "{:>18} {:>10}\n{}{} under way\n",
         "files",
@@ -94,17 +85,23 @@ fn stats(store: &Store, as_json: bool) -> Result<()> {
 
 fn check(store: &Store) -> Result<()> {
     let (damage, runs) = (upkeep::damage(store)?, RunRecord::paths(store)?);
-    for Damage { path, cause } in &damage {
-        let fate = match store.set_aside(path) {
-            Ok(true) => "set aside".into(),
-            Ok(false) => "left alone".into(),
-            Err(error) => error.to_string(),
-        };
-        output::tell(&format!("damaged: {cause} ({fate})"));
+    let mut hint =
+        "`graunt run` the pipelines again, which computes what is now missing".to_string();
+    for damage in &damage {
+        let fate = store.set_aside(damage).map_or_else(
+            |error| {
+                hint = error
+                    .advice()
+                    .unwrap_or("mend what keeps it from being moved, and check again")
+                    .into();
+                error.to_string()
+            },
+            |()| "set aside".into(),
+        );
+        output::tell(&format!("damaged: {} ({fate})", damage.cause));
     }
     if !damage.is_empty() {
-        return Err(error!("{} cannot be trusted", count(damage.len(), "file"))
-            .hint("the next run computes what it needs again"));
+        return Err(error!("{} cannot be trusted", count(damage.len(), "file")).hint(hint));
     }
     let (objects, tasks) = (store.digests(Area::Objects)?.len(), store.digests(Area::Tasks)?.len());
     output::print(&format!(

@@ -19,6 +19,11 @@ impl Check {
                 output::tell(&format!("warning: {}: `{name}` switches a check off", node.name()))
             });
         }
+        study
+            .plan
+            .all_cautions(&nodes)
+            .iter()
+            .for_each(|caution| output::tell(&format!("warning: {caution}")));
         let (steps, tasks) =
             (count(study.pipeline.steps.len(), "step"), count(nodes.len(), "task"));
         output::print(&format!(

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use graunt_base::error::{Attempt, Result};
 use graunt_engine::pipeline::Time;
 
+use super::{output, process};
 use crate::study;
 
 #[derive(clap::Args)]
@@ -48,6 +49,8 @@ impl Cluster {
 
 impl Work {
     pub fn execute(self) -> Result<()> {
-        study::work(&self.batch, self.job, super::process::enter)
+        study::work(&self.batch, self.job, process::enter, |error| {
+            output::tell(&output::rendered(error))
+        })
     }
 }

@@ -1,11 +1,11 @@
 //! Writes one of the shipped pipelines into a folder, with the schema that editors read.
 
 use std::fs;
-use std::io::Write;
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValue, PossibleValuesParser};
 use graunt_base::error::{Attempt, Result};
+use graunt_base::files::write_whole;
 
 use super::output;
 
@@ -127,9 +127,7 @@ impl Init {
         fs::create_dir_all(&self.folder)
             .or_fail(format_args!("cannot make the folder {}", self.folder.display()))?;
         for (path, text) in &files {
-            let written =
-                fs::File::create_new(path).and_then(|mut file| file.write_all(text.as_bytes()));
-            written.or_fail(format_args!("cannot write {}", path.display()))?;
+            write_whole(path, text.as_bytes())?;
             output::print(&format!("{}\n", path.display()))?;
         }
         output::tell(&format!("Next, in the folder {}: graunt run {name}", self.folder.display()));

@@ -59,14 +59,14 @@ enum Command {
     Why(why::Why),
     /// Follow a result back to its source files
     ///
-    /// In place of a pipeline, a run or a bundle, it also takes an exported Parquet or ONNX file, or a hash or its
-    /// first 8 digits.
+    /// In place of a pipeline, a run or a bundle, it also takes a report's page, SVG or CSV file, an exported
+    /// Parquet or ONNX file, or a hash or its first 8 digits.
     Trace(trace::Trace),
     /// Compare the options, data and scores of two runs
     Diff(diff::Diff),
     /// Pack a run into a zip file that others can verify, which is also an RO-Crate
     Bundle(bundle::Bundle),
-    /// Check a run or a bundle against its hashes, and on request by computing it again
+    /// Check a run, a bundle or a report against its hashes, and on request by computing it again
     Verify(verify::Verify),
     /// Count, check or collect the cache
     #[command(subcommand)]
@@ -93,7 +93,7 @@ enum Command {
 /// it before starting any thread.
 pub fn main() -> ExitCode {
     process::prepare();
-    match Arguments::parse().command.execute() {
+    match Arguments::parse().command.execute().and_then(|()| output::finish()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if error.kind() == ErrorKind::Interrupted => {
             output::tell(&error.to_string());

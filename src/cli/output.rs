@@ -1,8 +1,9 @@
 //! Writing to the terminal, and the look of errors.
 
 use std::io::{ErrorKind, IsTerminal, Write};
+use std::os::fd::AsFd;
 
-use graunt_base::error::{Error, Place, Result};
+use graunt_base::error::{Attempt, Error, Place, Result};
 
 /// Writes a result. A reader that has left, as `head` does, is no error.
 pub fn print(text: &str) -> Result<()> {
@@ -12,6 +13,12 @@ pub fn print(text: &str) -> Result<()> {
         }
         _ => Ok(()),
     }
+}
+
+/// Where the output goes to a file on NFS, a failure to write it shows only when it is closed.
+pub fn finish() -> Result<()> {
+    let copy = std::io::stdout().as_fd().try_clone_to_owned();
+    copy.map_or(Ok(()), graunt_base::files::close).or_fail("cannot write the output")
 }
 
 /// Writes a result that holds text from files which others may have made.

@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicBool;
 use graunt_base::error::{Attempt, Result};
 use graunt_base::panics;
 use graunt_nn::runtime::TELEMETRY_SWITCH;
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 /// What shells give a process that Ctrl-C ended.
 const INTERRUPTED: i32 = 130;
@@ -31,9 +31,22 @@ pub fn enter(folder: &Path) -> Result<()> {
         .or_fail(format_args!("the job cannot enter {}", folder.display()))
 }
 
-pub fn listen_for_interrupt() -> Result<Arc<AtomicBool>> {
+/// As `nohup` leaves a hang-up.
+#[allow(unsafe_code)]
+fn is_ignored(signal: i32) -> bool {
+    // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only reads.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
+}
+
+/// Without `on_hang_up`, a hang-up kills the process, and so a lost connection cancels no jobs on a cluster.
+pub fn listen_for_interrupt(on_hang_up: bool) -> Result<Arc<AtomicBool>> {
     let interrupt = Arc::new(AtomicBool::new(false));
-    for signal in [SIGINT, SIGTERM] {
+    let hang_up = (on_hang_up && !is_ignored(SIGHUP)).then_some(SIGHUP);
+    for signal in [SIGINT, SIGTERM].into_iter().chain(hang_up) {
         signal_hook::flag::register(signal, interrupt.clone())
             .or_fail("cannot listen for Ctrl-C")?;
     }

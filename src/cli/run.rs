@@ -62,7 +62,7 @@ impl Run {
             jobs: self.machine.jobs,
             keep_going: self.keep_going,
             reports: Some(self.reports),
-            interrupt: process::listen_for_interrupt()?,
+            interrupt: process::listen_for_interrupt(self.executor == Executor::Local)?,
             shard: self.shard,
             cluster: (self.executor == Executor::Slurm)
                 .then(|| self.cluster.options())
@@ -72,7 +72,7 @@ impl Run {
             options.cluster.as_ref().map_or(jobs(options.jobs), |cluster| cluster.most_jobs);
         let ended = study.execute(&options, &mut Display::new(at_once))?;
         sum_up(&ended.outcome, &ended.record, self.json)?;
-        for report in ended.publish(&study, &options)? {
+        for report in ended.reports.as_ref().map_err(Clone::clone)? {
             let (files, page) = (report.files.display(), report.page.display());
             let text = format!("{}Figures and tables: {files}\nReport: {page}", report.headline);
             if self.json { output::tell(&text) } else { output::print(&format!("\n{text}\n"))? }

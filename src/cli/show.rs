@@ -1,5 +1,5 @@
 use graunt_base::error::Result;
-use graunt_steps::FILE;
+use graunt_steps::{FILE, files_in};
 
 use super::arguments::{Selection, Subject};
 use super::output;
@@ -29,9 +29,12 @@ impl Show {
     pub fn execute(self) -> Result<()> {
         let results = self.subject.results(&self.selection.target())?;
         if results.is_one_of(&[FILE]) {
-            return results
-                .each()
-                .try_for_each(|(_, file)| output::print(&String::from_utf8_lossy(&file.bytes()?)));
+            return results.each().try_for_each(|(_, file)| match files_in(file)? {
+                Some(files) => output::print_safely(&String::from_iter(
+                    files.iter().map(|(name, _)| format!("{}\n", name.display())),
+                )),
+                None => output::print(&String::from_utf8_lossy(&file.bytes()?)),
+            });
         }
         let table = results.table()?.0;
         if results.is_simulated() {

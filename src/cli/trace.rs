@@ -1,11 +1,13 @@
 use graunt_base::error::Result;
+use graunt_engine::Plan;
 use graunt_engine::provenance::{Lineage, is_bundle, prov_json};
 
 use super::arguments::{Opened, Subject};
 use super::graph::Language;
 use super::output;
 use crate::results::Target;
-use crate::tracing;
+use crate::tracing::cells::of_cell;
+use crate::{Results, tracing};
 
 #[derive(clap::Args)]
 pub struct Trace {
@@ -17,6 +19,10 @@ pub struct Trace {
     /// Keep one label of an axis; may be repeated
     #[arg(long = "where", value_name = "AXIS=LABEL", requires = "step")]
     filters: Vec<String>,
+    /// Follow one row back to the rows of the source files, as in population=ITA,sex=male,year=2019,age=65. For
+    /// one number of a life table, add column=NAME
+    #[arg(long, value_name = "COLUMN=VALUE,…", requires = "step")]
+    cell: Option<String>,
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
     /// The same as --format json
@@ -36,6 +42,9 @@ enum Format {
 
 impl Trace {
     pub fn execute(self) -> Result<()> {
+        if let Some((cell, step)) = self.cell.as_ref().zip(self.step.clone()) {
+            return self.follow_cell(cell, &Target { text: step, filters: self.filters.clone() });
+        }
         let (lineage, is_intact) = self.lineage()?;
         let draw = |language: Language| {
             let (boxes, arrows) = lineage.to_graph();
@@ -56,6 +65,31 @@ impl Trace {
         Ok(())
     }
 
+    fn follow_cell(&self, cell: &str, target: &Target) -> Result<()> {
+        let as_json = match self.format {
+            Format::Text => self.json,
+            Format::Json => true,
+            _ => return Err(error!("--cell goes with the formats text and json").usage()),
+        };
+        let trace = |results: Results, plan: Option<&Plan>| {
+            output::tell_notes(results.notes());
+            of_cell(&results, cell, plan, self.subject.context.options().environment())
+        };
+        let traced = match self.subject.open()? {
+            Opened::Study(study) => trace(study.select(target)?, Some(&study.plan)),
+            Opened::Recorded(run) => {
+                let (results, planned) = (run.select(target)?, run.replanned());
+                if let Err(error) = &planned {
+                    output::tell(&format!(
+                        "note: the source files are not at hand, so their rows are not traced: {error}"
+                    ));
+                }
+                trace(results, planned.as_ref().ok().map(|(plan, _)| plan))
+            }
+        }?;
+        if as_json { output::print_json(&traced) } else { output::print_safely(&traced.to_text()) }
+    }
+
     /// Also says whether an exported file holds what it did.
     fn lineage(&self) -> Result<(Lineage, bool)> {
         let (store, path) = (self.subject.context.cache.store(), &self.subject.subject);
@@ -68,9 +102,7 @@ impl Trace {
         }
         if path.exists() && !is_bundle(path) && !self.subject.may_be_a_run() {
             let traced = tracing::of_file(&store, path).map_err(|error| error.in_file(path))?;
-            if let Some((graunt, output)) = traced.export {
-                output::tell(&format!("exported by graunt {graunt} from the output `{output}`"));
-            }
+            output::tell(&traced.origin);
             return Ok((traced.lineage, traced.is_intact));
         }
         // The date that begins a run's id, and the digits that end it, could be a hash too.

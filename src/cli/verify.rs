@@ -2,7 +2,8 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use graunt_base::error::Result;
-use graunt_base::text::count;
+use graunt_base::text::{count, some_of};
+use graunt_engine::provenance::is_bundle;
 use graunt_nn::runtime::Device;
 
 use super::arguments::{Cache, Machine, Unpacking, is_named_as_zip};
@@ -10,18 +11,18 @@ use super::progress::Display;
 use super::{output, process};
 use crate::options::jobs;
 use crate::recorded::{Programs, RerunOptions};
-use crate::{Options, RecordedRun, VerifyOptions};
+use crate::{Options, RecordedRun, VerifyOptions, tracing};
 
 const MOST_FAULTS_TOLD: usize = 20;
 
 #[derive(clap::Args)]
 pub struct Verify {
-    /// A bundle; or a run, by either end of its id, `last`, or `last~N`
-    #[arg(value_name = "RUN|BUNDLE.zip")]
+    /// A bundle; a report's page, SVG or CSV file, or an exported file; or a run, by either end of its id, `last`, or `last~N`
+    #[arg(value_name = "RUN|BUNDLE.zip|FILE")]
     subject: String,
     #[command(flatten)]
     cache: Cache,
-    /// A folder in which to look, by their hashes, for source files that were withheld or have moved
+    /// A folder in which to look for source files that were withheld or have moved. A file of a source's name must match it
     #[arg(long, value_name = "DIR")]
     sources: Option<PathBuf>,
     #[command(flatten)]
@@ -41,7 +42,7 @@ struct Rerun {
     /// How far a network's predictions may differ, relatively. All else must have the same bits
     #[arg(long, default_value_t = 1e-4, requires = "rerun")]
     tolerance: f64,
-    /// Let a bundle's `command` steps run. They can do anything that you can
+    /// Let the `command` steps of a bundle, or of another user's run, run. They can do anything that you can
     #[arg(long, requires = "rerun")]
     allow_commands: bool,
     /// Take the recorded results of `command` steps on trust
@@ -54,6 +55,15 @@ struct Rerun {
     machine: Machine,
 }
 
+/// The tasks that a file came from, if it still holds what they made.
+fn run_behind(path: &Path, options: &Options) -> Result<RecordedRun> {
+    let traced = tracing::of_file(&options.store(), path)?;
+    ensure!(traced.is_intact, "it has been changed since graunt wrote it ({})", traced.origin);
+    let run = tracing::run_behind(&traced.lineage, options)?;
+    output::print_safely(&format!("{} is unchanged: {}\n", path.display(), traced.origin))?;
+    Ok(run)
+}
+
 impl Verify {
     pub fn execute(self) -> Result<()> {
         let options = Options {
@@ -62,10 +72,13 @@ impl Verify {
             ..self.cache.options().offline(self.how.machine.offline)
         };
         let path = Path::new(&self.subject);
-        let run = match path.is_file() || is_named_as_zip(path) {
-            true => RecordedRun::from_bundle(path, &options),
-            false => RecordedRun::find(&self.subject, &options),
-        }?;
+        let run = match path.is_file() {
+            _ if is_named_as_zip(path) || is_bundle(path) => {
+                RecordedRun::from_bundle(path, &options)?
+            }
+            true => run_behind(path, &options).map_err(|error| error.in_file(path))?,
+            false => RecordedRun::find(&self.subject, &options)?,
+        };
         let checked = run.check(&VerifyOptions {
             sources: self.sources,
             ..VerifyOptions::new().rerun(self.rerun)
@@ -91,6 +104,15 @@ impl Verify {
                 count(checked.counts.withheld, "file")
             ))?;
         }
+        if !checked.staged.withheld.is_empty() {
+            let (files, names) = (
+                count(checked.staged.withheld.len(), "source file"),
+                some_of(&checked.staged.withheld, MOST_FAULTS_TOLD),
+            );
+            output::print_safely(&format!(
+                "not checked, for want of a copy in --sources: {files} ({names})\n"
+            ))?;
+        }
         if run.record.folder.is_empty() {
             output::print("this record does not list source files, so none was checked\n")?;
         }
@@ -112,6 +134,11 @@ impl Verify {
                 options.tolerance
             ),
         };
+        if options.programs == Programs::Trusted {
+            output::print(
+                "not checked: the results of `command` steps, which were taken on trust\n",
+            )?;
+        }
         output::print(&format!(
             "{} of {} computed again, and all agree {closely}\n",
             rerun.tasks,
@@ -133,7 +160,7 @@ impl Rerun {
             tolerance,
             programs,
             jobs,
-            interrupt: process::listen_for_interrupt()?,
+            interrupt: process::listen_for_interrupt(true)?,
         })
     }
 }

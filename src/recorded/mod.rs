@@ -1,6 +1,8 @@
 //! Past runs and bundles. They are read from their records alone, and need no pipeline file or source.
 
 mod bundling;
+mod offered;
+mod ownership;
 #[cfg(test)]
 mod pins;
 mod rerun;

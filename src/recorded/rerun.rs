@@ -34,7 +34,7 @@ pub(crate) struct RerunOptions {
 /// What becomes of `command` steps.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Programs {
-    /// They run, unless they came in a bundle.
+    /// They run, if the run is the user's own.
     OwnOnly,
     Allowed,
     /// Their recorded results are taken on trust.
@@ -64,8 +64,13 @@ impl Default for RerunOptions {
 /// The recorded text, with its paths leading to the staged files and nowhere else.
 pub(super) fn plan(run: &RunRecord, staged: &Staged, catalog: Catalog) -> Result<Plan> {
     let layout = Layout::of(run);
-    let moved =
-        Moved { working_folder: layout.working_folder(), from: layout.root, to: staged.sources() };
+    let moved = Moved {
+        working_folder: layout.working_folder(),
+        from: layout.root,
+        to: staged.sources(),
+        pipeline_folders: staged.pipeline_folders.clone(),
+        is_of_release_1: run.graunt == "0.1.0",
+    };
     let mut pipeline =
         Pipeline::parse(run.text.as_bytes(), Path::new(&run.path), &run.settings, Some(moved))?;
     // The files of steps that were not run were not recorded.
@@ -206,8 +211,8 @@ impl RecordedRun {
         };
         let environment = Environment { store: store.clone(), services: services.clone() };
         let outcome = graunt_engine::run(&plan, &nodes, &environment, settings, observer)?;
+        services.programs.stop();
         if outcome.interrupted {
-            services.programs.stop();
             return Err(error!("the rerun was interrupted").of_kind(ErrorKind::Interrupted));
         }
         let (mut near, mut differing) = ((0, 0.0), Vec::<(Error, &StepEntry)>::new());
@@ -236,6 +241,14 @@ impl RecordedRun {
         Err(self.disagreement(&differing, nodes.len()))
     }
 
+    /// Its pipeline, on source files that last as long as the second value does.
+    pub(crate) fn replanned(&self) -> Result<(Plan, Staged)> {
+        let mut faults = Vec::new();
+        let staged = self.stage(None, true, &mut faults)?;
+        faults.into_iter().next().map_or(Ok(()), Err)?;
+        Ok((plan(&self.record, &staged, self.options.catalog)?, staged))
+    }
+
     pub(super) fn by_node<'a>(
         &'a self,
         plan: &Plan,
@@ -259,15 +272,18 @@ impl RecordedRun {
         let nodes = nodes.iter().map(|&node| plan.node(node));
         let names: Vec<String> =
             nodes.filter(|node| runs_programs(node.step_type)).map(|node| node.name()).collect();
-        if names.is_empty()
-            || programs == Programs::Allowed
-            || (programs == Programs::OwnOnly && self.bundle.is_none())
-        {
-            return Ok(());
-        }
+        let obstacle = match programs {
+            Programs::Allowed => None,
+            Programs::OwnOnly => self.why_not_own(),
+            Programs::Trusted => Some("has their results only by hash"),
+        };
+        let Some(obstacle) = obstacle.filter(|_| !names.is_empty()) else { return Ok(()) };
         let hint = "read its pipeline and scripts, and pass --allow-commands; or take their results on trust with --skip-commands";
-        Err(error!("the rerun would run programs that came with it: {}", some_of(names, 6))
-            .hint(hint))
+        Err(error!(
+            "the rerun would run the programs of a run that {obstacle}: {}",
+            some_of(names, 6)
+        )
+        .hint(hint))
     }
 
     /// A difference that no correction explains is told first, since it is the graver.

@@ -48,7 +48,8 @@ impl VerifyOptions {
         Self::default()
     }
 
-    /// A folder in which to look, by their hashes, for source files that were withheld or have moved.
+    /// A folder in which to look for source files that were withheld or have moved. A file of a source's name must
+    /// match it.
     pub fn sources(self, folder: impl Into<PathBuf>) -> Self {
         VerifyOptions { sources: Some(folder.into()), ..self }
     }
@@ -59,7 +60,7 @@ impl VerifyOptions {
         VerifyOptions { computes_again, ..self }
     }
 
-    /// Lets a rerun start the programs of a bundle's `command` steps. They can do anything that the caller can.
+    /// Lets a rerun start the programs of a run that is not the caller's own, such as a bundle's. They can do anything that the caller can.
     pub fn allow_commands(mut self, allowed: bool) -> Self {
         self.rerun.programs = if allowed { Programs::Allowed } else { Programs::OwnOnly };
         self

@@ -1,6 +1,7 @@
 //! Stored results, whether a pipeline, a recorded run or a bundle led to them.
 
 mod export;
+mod folders;
 mod table;
 mod target;
 mod warnings;
@@ -22,7 +23,7 @@ use crate::Error;
 pub struct Results {
     pub(crate) origin: Origin,
     target: String,
-    output: String,
+    pub(crate) output: String,
     /// There is at least one.
     points: Vec<Point>,
     pub(crate) notes: Vec<String>,

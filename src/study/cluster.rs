@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use graunt_base::error::{Attempt, Result};
+use graunt_base::error::{Attempt, Error, Result};
 use graunt_engine::pipeline::Pipeline;
 use graunt_engine::provenance::new_run_id;
 use graunt_engine::store::Store;
@@ -62,11 +62,13 @@ impl Cluster {
     }
 }
 
-/// Does one job of the batch in a folder. `enter` must make the driver's working folder the process's.
+/// Does one job of the batch in a folder. `enter` must make the driver's working folder the process's, and `log`
+/// is given each task's failure.
 pub(crate) fn work(
     folder: &Path,
     job: usize,
     enter: impl FnOnce(&Path) -> Result<()>,
+    log: impl Fn(&Error),
 ) -> Result<()> {
     let batch = Batch::await_in(folder)?;
     let open = || {
@@ -80,15 +82,15 @@ pub(crate) fn work(
         let pipeline = Pipeline::parse(&text, &file, &settings, None)?;
         let study =
             Study::of(&file, pipeline, &Options { settings, cache, device, ..Options::new() })?;
-        let environment = study.options.environment();
-        let store = environment.store.journalled(&new_run_id(jiff::Timestamp::now()));
-        Ok((study.plan, Environment { store, ..environment }))
+        let store = study.options.store().journalled(&new_run_id(jiff::Timestamp::now()));
+        Ok((study.plan.clone(), Environment { store, ..study.options.environment() }))
     };
     let opened: Result<_> = open();
     let worked = batch.work(
         folder,
         job,
         opened.as_ref().map(|(plan, environment)| (&**plan, environment)).map_err(Clone::clone),
+        log,
     );
     // The driver's journal has the keys of all that was asked for.
     opened.iter().for_each(|(_, environment)| environment.store.close_journal());

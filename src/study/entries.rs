@@ -30,6 +30,7 @@ pub fn of_pending(plan: &Plan, node: NodeIndex, key: Option<Digest>, step: StepE
         seconds: 0.0,
         warnings: Vec::new(),
         error: None,
+        program: None,
         step: Some(step),
     }
 }
@@ -81,6 +82,7 @@ pub fn of_cached(
         seconds: record.seconds,
         warnings: record.warnings.clone(),
         error: None,
+        program: record.program.as_deref().cloned(),
         step: Some(step(plan, node, &record.recipe, Some(&record.output), sources)),
     }
 }
@@ -103,6 +105,7 @@ pub fn of_outcome(plan: &Plan, outcome: &Outcome) -> Vec<TaskEntry> {
         seconds: task.seconds,
         warnings: task.warnings.clone(),
         error: task.error.as_ref().map(Error::to_string),
+        program: task.node.and_then(|node| outcome.records.get(&node)?.program.as_deref().cloned()),
         step: task.node.and_then(step),
     });
     entries.collect()

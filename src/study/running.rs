@@ -9,6 +9,7 @@ use std::sync::atomic::AtomicBool;
 use graunt_base::error::{ErrorKind, Result};
 use graunt_base::text::count;
 use graunt_engine::provenance::{Ending, RunRecord, new_run_id};
+use graunt_engine::store::Digest;
 use graunt_engine::{
     Environment, Forcing, NodeIndex, Observer, Outcome, Progress, Settings, Shard, Slurm, Status,
     TaskOutcome,
@@ -57,7 +58,8 @@ pub struct Run {
 pub(crate) struct Ended {
     pub record: RunRecord,
     pub outcome: Outcome,
-    nodes: Vec<NodeIndex>,
+    /// Those that were finished, even if other tasks failed.
+    pub reports: Result<Vec<Published>>,
 }
 
 impl RunOptions {
@@ -113,13 +115,13 @@ impl Observer for Warnings {
     }
 }
 
-impl Ended {
-    /// Writes the reports that were finished, even if other tasks failed.
-    pub fn publish(&self, study: &Study, options: &RunOptions) -> Result<Vec<Published>> {
-        let folder = options.reports.as_ref().filter(|_| !self.outcome.interrupted);
-        folder.map_or(Ok(Vec::new()), |folder| publish(study, &self.nodes, &self.outcome, folder))
-    }
+/// Of a report's two files that are not in the cache as they were written.
+fn hashes_of_timings(report: &Published) -> impl Iterator<Item = Digest> {
+    let paths = [report.page.clone(), report.files.join("pipeline.svg")];
+    paths.into_iter().filter_map(|path| Some(Digest::of(&std::fs::read(path).ok()?)))
+}
 
+impl Ended {
     pub fn require_success(&self) -> Result<()> {
         if self.outcome.interrupted {
             let next = if self.record.forced.is_empty() {
@@ -150,7 +152,13 @@ impl Study {
     pub fn run(&self, options: &RunOptions) -> Result<Run, Error> {
         let mut warnings = Warnings::default();
         let ended = self.execute(options, &mut warnings)?;
-        let reports = ended.publish(self, options)?.into_iter().map(|report| report.page).collect();
+        let reports = ended
+            .reports
+            .as_ref()
+            .map_err(Clone::clone)?
+            .iter()
+            .map(|report| report.page.clone())
+            .collect();
         ended.require_success()?;
         let [ran, cached] = [Status::Ran, Status::Cached].map(|status| ended.outcome.count(status));
         Ok(Run { id: ended.record.id, ran, cached, warnings: warnings.0, reports })
@@ -166,7 +174,11 @@ impl Study {
         let forcing =
             Forcing { nodes: self.forced_nodes(&options.forced, &nodes)?, run: id.clone() };
         self.prepare_runtime(options, &services, &nodes, observer)?;
-        options.cluster.is_some().then(Slurm::check).transpose()?;
+        self.plan
+            .all_cautions(&nodes)
+            .iter()
+            .for_each(|caution| observer.note(&format!("warning: {caution}")));
+        options.cluster.as_ref().map(|cluster| Slurm::check(&cluster.flags)).transpose()?;
         let store = self.options.store().journalled(&id);
         let settings = Settings {
             jobs: jobs(options.jobs),
@@ -183,15 +195,18 @@ impl Study {
         };
         let environment = Environment { store: store.clone(), services: services.clone() };
         let outcome = graunt_engine::run(&self.plan, &nodes, &environment, settings, observer)?;
-        if outcome.interrupted {
-            services.programs.stop();
-        }
-        let record = self.record((id, started), options, &services, &nodes, &outcome)?;
+        services.programs.stop();
+        // While the journal is open, so that no collection takes the reports first.
+        let folder = options.reports.as_ref().filter(|_| !outcome.interrupted);
+        let reports =
+            folder.map_or(Ok(Vec::new()), |folder| publish(self, &nodes, &outcome, folder));
+        let mut record = self.record((id, started), options, &services, &nodes, &outcome)?;
+        record.published = reports.iter().flatten().flat_map(hashes_of_timings).collect();
         match record.save(&store) {
             Ok(()) => store.close_journal(),
             Err(error) => observer.note(&format!("warning: the run is not recorded: {error}")),
         }
-        Ok(Ended { record, outcome, nodes })
+        Ok(Ended { record, outcome, reports })
     }
 
     /// `wanted` is in the order of the plan.
@@ -277,6 +292,9 @@ impl Study {
                 .collect(),
             planned: plan.steps().map(|(name, nodes)| (name.into(), nodes.len())).collect(),
             forced: options.forced.clone(),
+            user: Some(rustix::process::geteuid().as_raw()),
+            bundled: false,
+            published: Vec::new(),
             tasks: entries::of_outcome(plan, outcome),
         })
     }

@@ -37,7 +37,7 @@ fn present(
             && !sources.is_empty()
             && !graunt_steps::runs_programs(planned.step_type);
         let preview = only_reads
-            .then(|| graunt_engine::preview(plan, node, scratch).ok())
+            .then(|| graunt_engine::preview(plan, node, scratch, &[]).ok())
             .flatten()
             .map(|record| record.output);
         tasks.push(entries::of_pending(

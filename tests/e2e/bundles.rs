@@ -7,7 +7,7 @@ use graunt_testing::csv::shared;
 use serde_json::Value;
 
 use crate::cache::finished;
-use crate::project::{Finished, PIPELINE, Project, assert_says, denmark, own};
+use crate::project::{Finished, Project, assert_says, denmark, own};
 
 type Entries = Vec<(String, Vec<u8>)>;
 
@@ -166,6 +166,74 @@ fn a_bundles_programs_run_only_when_allowed() {
 }
 
 #[test]
+fn an_unpacked_or_forged_runs_programs_run_only_when_allowed() {
+    let project = Project::of_steps("a: { uses: command, with: { run: [sh, a.sh], files: a.sh } }");
+    project.write("a.sh", format!("touch '{}'", project.path("ran").display()));
+    project.run();
+    project.call(&["verify", "last", "--rerun"]).prints(&["1 of 1 task"]);
+    let (entries, unpacked) = (bundled(&project, &[]), Project::new(""));
+    entries.iter().for_each(|(name, bytes)| unpacked.write(name, bytes));
+    std::fs::remove_file(project.path("ran")).unwrap();
+    let refuses = |reason| {
+        unpacked.call(&["verify", "last", "--rerun"]).fails(1, &[reason, "--allow-commands"])
+    };
+    refuses("came in a bundle");
+    std::fs::remove_file(unpacked.path("manifest.json")).unwrap();
+    refuses("came in a bundle");
+    let (name, record) = entries.iter().find(|(name, _)| name.starts_with("cache/runs/")).unwrap();
+    let forged = resealed(record, |record| {
+        (record["bundled"], record["started"]) = (false.into(), "2020-01-01T00:00:00Z".into())
+    });
+    unpacked.write(name, forged);
+    let then = std::time::UNIX_EPOCH + std::time::Duration::from_secs(1_577_836_800);
+    std::fs::File::open(unpacked.path(name)).unwrap().set_modified(then).unwrap();
+    refuses("was copied into this cache");
+    assert!(!project.path("ran").exists());
+    unpacked.call(&["verify", "last", "--rerun", "--allow-commands"]).succeeds();
+    assert!(project.path("ran").exists());
+}
+
+#[test]
+fn an_auditors_copy_that_differs_or_is_missing_is_named() {
+    let project =
+        Project::of_steps("a: { uses: read, with: { path: [one/t.csv, two/t.csv, u.csv] } }");
+    let files = [("one/t.csv", "x,y\nA,1\n"), ("two/t.csv", "x,y\nB,2\n"), ("u.csv", "x,y\nC,3\n")];
+    files.iter().for_each(|(name, text)| project.write(name, text));
+    project.run();
+    let with = |entries: &Entries, files: &[(&str, &str)]| {
+        let folder = Project::new("");
+        files.iter().for_each(|(name, text)| folder.write(name, text));
+        verify(entries, &["--sources", folder.path("").to_str().unwrap()])
+    };
+    let (whole, without) = (bundled(&project, &[]), bundled(&project, &["--no-sources"]));
+    for entries in [&whole, &without] {
+        with(entries, &files).prints(&["3 source files match"]);
+        with(entries, &[files[0], ("two/t.csv", "x,y\nB,22\n"), files[2]])
+            .fails(1, &["1 fault", "/two/t.csv"]);
+        with(entries, &[("u.csv", "x,y\nC,4\n"), ("u.csv.orig", files[2].1)])
+            .fails(1, &["/u.csv: it is not the source"]);
+    }
+    with(&without, &files[..1]).prints(&["1 source file match", "not checked", "two/t.csv, u.csv"]);
+    with(&without, &[("v.csv", "x,y\nC,4\n")]).fails(1, &["could not be checked", "u.csv"]);
+}
+
+#[test]
+fn a_moved_project_verifies_and_a_copy_answers_for_its_own_files() {
+    let project = Project::new("").with("old/t.csv", "x,y\nA,1\n");
+    project.write("old/p.yaml", "steps: { a: { uses: read, with: { path: t.csv } }, b: { uses: command, with: { run: ['true'] } } }");
+    let inside = |folder: &str, arguments: &[&str]| {
+        Finished::of(project.command(arguments).current_dir(project.path(folder)))
+    };
+    inside("old", &["run", "p.yaml"]).succeeds();
+    std::fs::rename(project.path("old"), project.path("new")).unwrap();
+    inside("new", &["verify", "last", "--rerun"]).prints(&["1 source file match", "all agree"]);
+    inside("", &["verify", "last", "--cache", "new/cache"]).prints(&["1 source file match"]);
+    project.write("old/t.csv", project.read("new/t.csv"));
+    project.write("new/t.csv", "x,y\nA,2\n");
+    inside("new", &["verify", "last"]).fails(1, &["new/t.csv"]);
+}
+
+#[test]
 fn a_bundle_cannot_leave_its_folder_or_unpack_without_bound() {
     let outside = Project::new("");
     let absolute = outside.path("escaped").display().to_string();
@@ -175,7 +243,7 @@ fn a_bundle_cannot_leave_its_folder_or_unpack_without_bound() {
     assert!(!outside.path("escaped").exists());
     verify(&vec![("zeros".into(), vec![0; 3 << 20])], &["--max-size", "1M"])
         .fails(1, &["unpacks to more than"]);
-    outside.call(&["verify", PIPELINE]).fails(1, &["it is not a zip file"]);
+    outside.with("a.zip", "text").call(&["verify", "a.zip"]).fails(1, &["it is not a zip file"]);
 }
 
 #[test]

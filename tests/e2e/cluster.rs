@@ -5,19 +5,24 @@ use std::process::{Child, Command};
 
 use graunt_testing::csv::shared;
 
+use crate::busy_cluster::drive;
+use crate::checkpoints::{long_member, stop_at_a_checkpoint};
 use crate::programs::{AWKWARD, assert_echoed, echoing};
 use crate::project::{Finished, PIPELINE, Project, assert_says, inside, own, send, wait_until};
 use crate::tuning::sweep;
 
 const SLURM: [&str; 4] = ["--executor", "slurm", "--latency", "2s"];
 
+/// In place of arguments, a test may have lines for Slurm's configuration.
 macro_rules! on_slurm {
-    ($(fn $name:ident() $body:block)*) => {$(
+    ($(fn $name:ident($($settings:literal)?) $body:block)*) => {$(
         #[test]
         #[ignore = "needs Slurm, root and ../shared"]
         fn $name() {
             let name = concat!("cluster::", stringify!($name));
-            inside(&mut Command::new(own("tests/support/with-slurm")), name, || $body);
+            let mut wrapper = Command::new(own("tests/support/with-slurm"));
+            $(wrapper.env("SLURM_SETTINGS", $settings);)?
+            inside(&mut wrapper, name, || $body);
         }
     )*};
 }
@@ -72,7 +77,79 @@ fn release(project: &Project, run: Child) -> String {
     told
 }
 
+fn kill_the_second_node() {
+    let file = Path::new(&std::env::var("SLURM_CONF").unwrap()).with_file_name("n2.pid");
+    send("-KILL", std::fs::read_to_string(file).unwrap().trim().parse().unwrap());
+}
+
+/// A member's job is stopped after a checkpoint, `end` has Slurm end it, and the run must go on without a retry.
+fn assert_resumes(end: impl Fn(), state: &str) {
+    let (local, project) = (long_member(""), long_member("resources: { time: 1m }"));
+    local.run();
+    let run = project.start(&[&SLURM[..], &["--retries", "0"]].concat());
+    let pattern = format!("graunt work {}", project.path("").display());
+    let worker =
+        || Finished::of(Command::new("pgrep").args(["-f", &pattern])).stdout.trim().parse().ok();
+    wait_until(|| worker().is_some());
+    let worker = worker().unwrap();
+    stop_at_a_checkpoint(&project, worker);
+    while project.files("cache/jobs/*/0.saved").is_empty() {
+        send("-CONT", worker);
+        send("-STOP", worker);
+    }
+    end();
+    assert_says(
+        &Finished::awaiting(run).succeeds().stderr,
+        &[&format!("ended as {state}; trying its 1 task again")],
+    );
+    assert_eq!(outputs(&project), outputs(&local));
+}
+
 on_slurm! {
+    fn a_member_goes_on_after_the_time_limit() {
+        assert_resumes(|| drop(slurm(&["scontrol", "update", "JobId=1_0", "EndTime=now+1"])), "TIMEOUT");
+    }
+
+    fn a_member_goes_on_after_pre_emption(
+        "PreemptType=preempt/partition_prio\nPreemptMode=CANCEL\nPartitionName=urgent Nodes=n1,n2 PriorityTier=9"
+    ) {
+        let urgent = ["sbatch", "--partition=urgent", "--nodes=2", "--ntasks=4", "--output=/dev/null", "--wrap=true"];
+        assert_resumes(|| drop(slurm(&urgent)), "PREEMPTED");
+    }
+
+    fn a_job_that_gets_nowhere_in_its_time_fails() {
+        let (_project, run) = held(&["--max-jobs", "1"]);
+        slurm(&["scontrol", "update", "JobId=1_0", "EndTime=now+1"]);
+        Finished::awaiting(run).fails(1, &["ended as TIMEOUT without a result", "raise the step's"]);
+    }
+
+    fn a_full_queue_is_waited_out("MaxJobCount=5\nMaxArraySize=6\nMinJobAge=2") {
+        let project = Project::of_steps("a: { uses: command, matrix: { n: 1..6 }, with: { run: [echo, $n] } }");
+        let run = project.run_with(&[&SLURM[..], &["--pack", "0s"]].concat());
+        assert_eq!(run.ran.len(), 6);
+        assert_says(&run.stderr, &["submitting fewer jobs"]);
+    }
+
+    fn a_sweep_of_2000_tasks_outlasts_small_arrays_refusals_and_a_lost_node("MaxArraySize=10") {
+        let options = "model: gru, options: { members: 1, lookback: 4, epochs: 2 }, search: random, trials: 2000, \
+            space: { units: 2..12, learning_rate: { from: 0.001, to: 0.1, log: true } }";
+        let (local, project) = (sweep(options), sweep(options));
+        let refusing = "#!/bin/sh\necho >> \"$0.calls\"\n\
+            [ $(($(wc -l < \"$0.calls\") % 5)) = 0 ] && { echo 'Socket timed out on send/recv operation' >&2; exit 1; }\n\
+            PATH=${PATH#*:} exec sbatch \"$@\"";
+        project.write("slurm/sbatch", refusing);
+        Finished::of(Command::new("chmod").arg("+x").arg(project.path("slurm/sbatch"))).succeeds();
+        let run = drive(&project, &["--latency", "2s", "--pack", "0.5s"]);
+        // The run says more than a pipe holds.
+        let run = std::thread::spawn(|| Finished::awaiting(run));
+        wait_until(|| !slurm(&["squeue", "--noheader", "--nodelist=n2", "--states=RUNNING"]).is_empty());
+        kill_the_second_node();
+        let told = run.join().unwrap().succeeds().stderr;
+        assert_says(&told, &["up to 10 jobs in each", "Socket timed out"]);
+        assert!(local.run().tasks > 2000);
+        assert_eq!(outputs(&project), outputs(&local));
+    }
+
     fn a_forced_step_runs_again_in_a_job() {
         let project = crate::recorded::with_a_package();
         project.edit(PIPELINE, "inputs: { table: own }", "inputs: { table: own }, with: { resources: { cpus: 1 } }");
@@ -121,8 +198,7 @@ on_slurm! {
 
     fn a_node_can_be_lost() {
         let (project, run) = held(&[]);
-        let folder = Path::new(&std::env::var("SLURM_CONF").unwrap()).with_file_name("n2.pid");
-        send("-KILL", std::fs::read_to_string(folder).unwrap().trim().parse().unwrap());
+        kill_the_second_node();
         wait_until(|| queue("NODE_FAIL") > 0);
         release(&project, run);
     }

@@ -128,11 +128,13 @@ fn ctrl_c_ends_a_program() {
     wait_until(|| project.path("pid").exists());
     send("-INT", run.id());
     assert_eq!(run.wait().unwrap().code(), Some(130));
-    wait_until(|| {
-        let mut state = std::process::Command::new("ps");
-        let state = state.args(["-o", "stat=", "-p", project.read("pid").trim()]).output().unwrap();
-        matches!(state.stdout.trim_ascii().first(), None | Some(b'Z'))
-    });
+    wait_until(|| has_ended(project.read("pid").trim()));
+}
+
+pub fn has_ended(process: &str) -> bool {
+    let state =
+        std::process::Command::new("ps").args(["-o", "stat=", "-p", process]).output().unwrap();
+    matches!(state.stdout.trim_ascii().first(), None | Some(b'Z'))
 }
 
 #[test]

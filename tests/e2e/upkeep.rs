@@ -159,4 +159,23 @@ fn a_group_shares_a_cache_and_others_read_it() {
     project.edit(PIPELINE, "apc", "cbd");
     by(64_003, 64_003, "run study.yaml").fails(1, &["cannot write", "Permission denied"]);
     assert_whole(&project);
+
+    fs::create_dir(project.path("used")).unwrap();
+    std::os::unix::fs::chown(project.path("used"), Some(64_001), None).unwrap();
+    by(64_001, GROUP, "run study.yaml --cache used").succeeds();
+    project.edit(PIPELINE, "cbd", "apc");
+    let refusal =
+        by(64_002, GROUP, "run study.yaml --cache used").fails(1, &["to share a cache"]).stderr;
+    let advice = refusal
+        .split('`')
+        .find(|text| text.starts_with("chgrp"))
+        .unwrap()
+        .replace("GROUP", &GROUP.to_string());
+    by(64_001, GROUP, &format!("--version; {advice}")).succeeds();
+    assert_eq!(by(64_002, GROUP, "run study.yaml --cache used --json").json()["ran"], 3);
+
+    project.write(PIPELINE, "steps: { a: { uses: command, with: { run: ['true'] } } }");
+    by(64_001, GROUP, "run study.yaml").succeeds();
+    by(64_001, GROUP, "verify last --rerun").succeeds();
+    by(64_002, GROUP, "verify last --rerun").fails(1, &["is another user's", "--allow-commands"]);
 }

@@ -87,7 +87,13 @@ impl Execution {
             .iter()
             .map(|path| own(path).expect("a step declares the files of those inside it"));
         let surroundings = Surroundings { files: files.collect(), ..outer.clone() };
-        let task = Task { surroundings, inputs, parts: Vec::new(), is_random: step.is_random() };
+        let task = Task {
+            surroundings,
+            inputs,
+            parts: Vec::new(),
+            is_random: step.is_random(),
+            program: Default::default(),
+        };
         Execution { step_type, step, task, division: Division::NotBegun }
     }
 
@@ -165,11 +171,15 @@ impl Execution {
 
     pub(super) fn run(self, recipe: Recipe) -> Result<TaskRecord> {
         let keys = self.task.parts.iter().map(|(_, part)| part.recipe.key()).collect();
-        record(self.task.store(), recipe, keys, |warnings| {
+        let made = record(self.task.store(), recipe, keys, |warnings| {
             for (label, part) in &self.task.parts {
                 warnings.extend(part.warnings.iter().map(|warning| format!("{label}: {warning}")));
             }
             Ok(Artifact::bundle(self.outputs(warnings)?))
+        })?;
+        self.task.store().put_record(TaskRecord {
+            program: self.task.program.get().cloned().map(Box::new),
+            ..made
         })
     }
 

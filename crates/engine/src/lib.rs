@@ -6,7 +6,9 @@
 #[macro_use]
 extern crate graunt_base;
 
+mod backoff;
 mod bench;
+mod cautions;
 mod execution;
 mod expand;
 mod facts;
@@ -42,5 +44,5 @@ pub use slurm::{Batch, Slurm, SlurmSettings};
 pub use step::{
     Catalog, Gathers, Input, Inputs, Output, OutputFacts, Outputs, Rounds, Step, StepType, Variants,
 };
-pub use survey::{Prospect, outline, preview, survey};
-pub use task::{Environment, Labels, Source, Supplied, Task};
+pub use survey::{Prospect, outline, preview, source_rows, survey};
+pub use task::{Environment, Labels, Source, SourceRows, Supplied, Task};

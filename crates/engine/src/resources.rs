@@ -26,11 +26,18 @@ pub(super) struct Resources {
     pub partition: Option<String>,
     /// The account to charge.
     pub account: Option<String>,
+    #[serde(skip)]
+    pub caution: Option<String>,
 }
 
 impl Resources {
     pub fn read(node: &Node) -> Result<Resources> {
-        let resources: Resources = node.parse()?;
+        let mut resources: Resources = node.parse()?;
+        let bare =
+            node.get("time").map(Node::label).filter(|time| time.trim().parse::<f64>().is_ok());
+        resources.caution = bare.map(|time| {
+            format!("`resources: {{ time: {time} }}` is {time} seconds, where Slurm would read minutes; write {time}s or {time}m")
+        });
         let names = [&resources.gpus, &resources.partition, &resources.account];
         if let Some(name) = names.into_iter().flatten().find(|name| name.contains(char::is_control))
         {

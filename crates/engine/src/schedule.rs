@@ -17,6 +17,7 @@ use std::time::{Duration, Instant};
 use graunt_base::error::{Attempt, Result};
 use petgraph::graph::NodeIndex;
 
+use super::backoff::Backoff;
 use super::job::{Job, Report, Resolution, Shared, Work, WorkId, Worked};
 use super::outcome::{Observer, Outcome, Progress, Status, TaskOutcome};
 use super::slurm::{Order, Request};
@@ -70,7 +71,8 @@ struct Claim {
     cost: f64,
     /// For the cluster, if it is to go there.
     order: Option<Order>,
-    has_waited: bool,
+    /// Once another process has been found at it.
+    retry: Option<Backoff>,
 }
 
 struct Scheduler<'a> {
@@ -233,7 +235,10 @@ impl<'a> Scheduler<'a> {
 
     /// `is_idle` says that no local job could add to what is about to be submitted.
     fn pulse(&mut self, is_idle: bool) {
-        for (key, work) in std::mem::take(&mut self.taken) {
+        let is_due = |(key, _): &mut (WorkId, Work)| {
+            self.claims[key].retry.is_none_or(|retry| retry.is_due())
+        };
+        for (key, work) in self.taken.extract_if(.., is_due).collect::<Vec<_>>() {
             self.enqueue_work(key, Some(work));
         }
         let is_idle = is_idle && self.queue.is_empty() && self.unresolved.is_empty();
@@ -362,12 +367,8 @@ impl<'a> Scheduler<'a> {
         let key = self.work_id(slot, key);
         let order = order.filter(|_| work.is_some());
         let work = work.filter(|_| order.is_none());
-        let claim = self.claims.entry(key).or_insert(Claim {
-            slots: Vec::new(),
-            cost,
-            order,
-            has_waited: false,
-        });
+        let claim =
+            self.claims.entry(key).or_insert(Claim { slots: Vec::new(), cost, order, retry: None });
         claim.slots.push(slot);
         if claim.slots.len() == 1 {
             self.progress.revise(cost);
@@ -413,8 +414,9 @@ impl<'a> Scheduler<'a> {
 
     fn wait_for(&mut self, key: WorkId, work: Work) {
         let claim = self.claims.get_mut(&key).expect("work is claimed first");
-        let slot = claim.slots[0];
-        if !std::mem::replace(&mut claim.has_waited, true) && self.queue.is_empty() {
+        let (slot, is_first) = (claim.slots[0], claim.retry.is_none());
+        claim.retry.get_or_insert_with(Backoff::for_files).put_off();
+        if is_first && self.queue.is_empty() {
             self.observer
                 .note(&format!("{}: waiting for another run, which is at it", self.name(slot)));
         }

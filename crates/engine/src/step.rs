@@ -127,6 +127,15 @@ pub trait Step: Send + Sync {
         None
     }
 
+    /// The rows of its files that these rows of its output were read from, if it can tell.
+    fn source_rows(
+        &self,
+        _task: &Task,
+        _wanted: (&graunt_base::table::Table, &[usize]),
+    ) -> Result<Option<Vec<super::SourceRows>>> {
+        Ok(None)
+    }
+
     fn is_random(&self) -> bool {
         false
     }

@@ -3,9 +3,10 @@
 use std::collections::HashMap;
 
 use graunt_base::error::{Error, Result};
+use graunt_base::table::Table;
 use petgraph::graph::NodeIndex;
 
-use super::{Environment, Execution, Finished, Plan, Source};
+use super::{Environment, Execution, Finished, Plan, Source, SourceRows};
 use crate::store::{Lookup, Recipe, Store, TaskRecord};
 
 pub enum Prospect {
@@ -71,9 +72,25 @@ pub fn outline(
     Ok((task.recipe()?.without_inputs(), task.sources()))
 }
 
-/// Runs a node that has no inputs, for a look at its result. The store should be a scratch one.
-pub fn preview(plan: &Plan, node: NodeIndex, environment: &Environment) -> Result<TaskRecord> {
-    let task = Execution::new(plan, node, environment, [])?;
+/// Runs a node on the outputs in these records, for a look at its result. The store should be a scratch one.
+pub fn preview(
+    plan: &Plan,
+    node: NodeIndex,
+    environment: &Environment,
+    producers: &[TaskRecord],
+) -> Result<TaskRecord> {
+    let task = Execution::new(plan, node, environment, producers.iter().map(Some))?;
     let recipe = task.recipe()?;
     task.run_whole(recipe)
+}
+
+/// See [`crate::Step::source_rows`].
+pub fn source_rows(
+    plan: &Plan,
+    node: NodeIndex,
+    environment: &Environment,
+    wanted: (&Table, &[usize]),
+) -> Result<Option<Vec<SourceRows>>> {
+    let execution = Execution::new(plan, node, environment, std::iter::repeat(None))?;
+    plan.node(node).step.source_rows(&execution.task, wanted)
 }

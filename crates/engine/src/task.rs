@@ -2,14 +2,14 @@
 
 use std::any::Any;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 use graunt_base::error::Result;
 use graunt_base::table::Table;
 
 use super::{Facts, Revisions};
-use crate::store::{Digest, Handle, Store, Stored, TaskRecord};
+use crate::store::{Digest, Handle, Program, Store, Stored, TaskRecord};
 
 /// Axis names and labels, upstream axes first.
 pub type Labels = Vec<(String, String)>;
@@ -40,6 +40,17 @@ pub struct Source {
     pub origin: Option<String>,
 }
 
+/// Some rows of one table in a source file.
+#[derive(serde::Serialize)]
+pub struct SourceRows {
+    /// The file, and the place in it if it has several tables.
+    pub file: String,
+    /// `line` or `row`.
+    pub unit: &'static str,
+    /// The number that an editor shows beside each, and what it says.
+    pub rows: Vec<(usize, String)>,
+}
+
 /// What a task shares with the steps that it runs inside itself.
 #[derive(Clone)]
 pub(super) struct Surroundings {
@@ -65,6 +76,7 @@ pub struct Task {
     pub(super) parts: Vec<(String, Arc<TaskRecord>)>,
     /// Whether the seed is in its key.
     pub(super) is_random: bool,
+    pub(super) program: OnceLock<Program>,
 }
 
 /// One input; a step that gathers gets several under one port.
@@ -136,6 +148,11 @@ impl Task {
     /// The results of the step's parts, in the order it gave them.
     pub fn parts(&self) -> Vec<Handle<'_>> {
         self.parts.iter().map(|(_, part)| self.store().open(&part.output)).collect()
+    }
+
+    /// Names the program that it runs, for its record.
+    pub fn note_program(&self, program: Program) {
+        let _ = self.program.set(program);
     }
 
     /// Keeps a log in the cache for a person to read, and says where.

@@ -7,6 +7,7 @@
 extern crate graunt_base;
 
 mod affine;
+pub mod external_data;
 mod kernels;
 pub mod layers;
 mod loss;

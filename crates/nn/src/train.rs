@@ -41,7 +41,12 @@ pub struct Leg<'a> {
     pub from: Option<&'a [u8]>,
     /// Pause after this epoch.
     pub until: Option<usize>,
+    /// Called after each epoch.
+    pub save: Option<Save<'a>>,
 }
+
+/// It is given the means to make a checkpoint, and decides whether one is due.
+type Save<'a> = &'a dyn Fn(&dyn Fn() -> Vec<u8>);
 
 /// The shuffles are not in it, but are drawn again.
 #[derive(Message)]
@@ -190,6 +195,9 @@ impl<'a> Trainer<'a> {
             {
                 best_epoch = epoch;
                 trained.weights.copy_from_slice(&self.weights);
+            }
+            if let Some(save) = leg.save {
+                save(&|| self.checkpoint(&trained));
             }
         }
         if trained.losses.is_empty() {

@@ -22,10 +22,34 @@ pub fn find(paths: &[FilePath]) -> Result<Vec<PathBuf>> {
     Ok(files.into_iter().collect())
 }
 
-fn matches(FilePath { base, written }: &FilePath) -> Result<Vec<PathBuf>> {
+/// What systems and editors leave beside the user's files: hidden files, Excel's locks and Python's bytecode.
+const CLUTTER: [fn(&str) -> bool; 4] = [
+    |name| name.starts_with('.'),
+    |name| name.starts_with("~$"),
+    |name| name == "__pycache__",
+    |name| name.ends_with(".pyc"),
+];
+
+/// A match's path from a folder down. Matches have lost any `./` at their start.
+pub fn below<'a>(file: &'a Path, folder: &Path) -> Option<&'a Path> {
+    file.strip_prefix(folder).or_else(|_| file.strip_prefix(folder.strip_prefix(".")?)).ok()
+}
+
+/// Whether a path below `base` leads through clutter that no part of the pattern asks for, as `.*` does.
+fn is_clutter(path: &Path, base: &Path, pattern: &str) -> bool {
+    let names = below(path, base).unwrap_or(path).iter().map(|name| name.to_string_lossy());
+    names.filter(|name| name != "." && name != "..").any(|name| {
+        let asks_for_it =
+            |part: &&str| glob::Pattern::new(part).is_ok_and(|part| part.matches(&name));
+        let parts: Vec<&str> = pattern.split('/').filter(asks_for_it).collect();
+        CLUTTER.iter().any(|is| is(&name) && !parts.iter().any(|part| is(part)))
+    })
+}
+
+fn matches(FilePath { base, written, matches_all, .. }: &FilePath) -> Result<Vec<PathBuf>> {
     let path = base.join(written);
     if path.is_dir() {
-        return hmd_files(&path);
+        return hmd_files(&path, *matches_all);
     }
     if path.exists() {
         return Ok(vec![path]);
@@ -40,15 +64,22 @@ fn matches(FilePath { base, written }: &FilePath) -> Result<Vec<PathBuf>> {
     let mut files = found.collect::<Result<Vec<_>, _>>().or_fail(path.display())?;
     files.retain(|file| file.is_file());
     ensure!(!files.is_empty(), "no file matches {}", path.display());
+    files.retain(|file| *matches_all || !is_clutter(file, base, written));
+    if files.is_empty() {
+        return Err(error!("no file matches {}", path.display())
+            .hint("wildcards skip hidden files, Excel's `~$` files and Python's bytecode; write such a name out"));
+    }
     Ok(files)
 }
 
 /// A folder stands for the HMD downloads in it, in either layout.
-fn hmd_files(folder: &Path) -> Result<Vec<PathBuf>> {
+fn hmd_files(folder: &Path, matches_all: bool) -> Result<Vec<PathBuf>> {
     let base = glob::Pattern::escape(&folder.to_string_lossy());
     let patterns = (0..4).map(|depth| format!("{base}/{}*.txt*", "*/".repeat(depth)));
     let paths = patterns.flat_map(|pattern| glob::glob(&pattern).into_iter().flatten().flatten());
-    let found = formats::choose_hmd_files(paths);
+    let found = formats::choose_hmd_files(
+        paths.filter(|path| matches_all || !is_clutter(path, folder, "")),
+    );
     if found.is_empty() {
         return Err(error!(
             "{} is a folder with no HMD files such as ITA.Deaths_1x1.txt",

@@ -18,6 +18,7 @@ mod fit;
 mod forecast;
 mod gather;
 mod group;
+mod guard;
 mod ingest;
 mod kinds;
 mod life_table;
@@ -35,6 +36,7 @@ mod stored_model;
 mod tune;
 
 pub use command::LOG;
+pub use command::folders::files_in;
 pub use fit::models;
 use graunt_engine::{Catalog, Revisions, StepType};
 pub use kinds::{ANY_MODEL, ANY_TABLE, FILE, REPORT, WITHOUT_OBSERVATIONS};

@@ -1,21 +1,26 @@
 //! Starts a program, and sees to it that it and its children end.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::ErrorKind;
-use std::os::unix::process::CommandExt;
-use std::path::Path;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
-use std::sync::Mutex;
+use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use graunt_base::error::{Attempt, Result};
 use graunt_base::text::duration;
+use graunt_engine::store::Digest;
 use rustix::process::{Pid, Signal, kill_process_group};
+use tempfile::TempDir;
+
+use crate::guard::Guard;
 
 /// Of a longer log, the end is kept.
 const MOST_LOG_BYTES: u64 = 16 << 20;
+const KILLED: i32 = Signal::KILL.as_raw();
 
 /// The programs that one run has under way.
 #[derive(Default)]
@@ -25,6 +30,8 @@ pub struct Programs(Mutex<Running>);
 struct Running {
     groups: BTreeSet<i32>,
     is_stopped: bool,
+    guard: Option<Guard>,
+    hashes: HashMap<PathBuf, Option<Digest>>,
 }
 
 fn kill(group: i32) {
@@ -33,25 +40,57 @@ fn kill(group: i32) {
     }
 }
 
+impl Running {
+    fn tell_guard(&mut self) {
+        self.guard.iter_mut().for_each(|guard| guard.watch(self.groups.iter().copied()));
+    }
+}
+
 impl Programs {
-    /// Ends them, and any that start later. They have process groups of their own, which the terminal's Ctrl-C
-    /// does not reach.
+    fn running(&self) -> MutexGuard<'_, Running> {
+        self.0.lock().expect("no holder panics")
+    }
+
+    /// Ends them, and any that start later, and removes their folders. They have process groups of their own, which
+    /// the terminal's Ctrl-C does not reach.
     pub fn stop(&self) {
-        let mut running = self.0.lock().expect("no holder panics");
+        let mut running = self.running();
         running.is_stopped = true;
         running.groups.iter().copied().for_each(kill);
+        running.guard = None;
+    }
+
+    /// A private folder, which goes when graunt does at the latest.
+    pub(crate) fn folder(&self) -> Result<TempDir> {
+        const ATTEMPT: &str = "cannot make a folder for the program";
+        let mut running = self.running();
+        ensure!(!running.is_stopped, "the run has been stopped");
+        let guard = match &mut running.guard {
+            Some(guard) => guard,
+            unstarted => unstarted.insert(Guard::start().or_fail(ATTEMPT)?),
+        };
+        tempfile::Builder::new().prefix("task-").tempdir_in(guard.folder()).or_fail(ATTEMPT)
+    }
+
+    /// Of a program's file, which is read once in a run.
+    pub(crate) fn hash(&self, path: &Path) -> Option<Digest> {
+        let read = || std::fs::read(path).ok().map(|bytes| Digest::of(&bytes));
+        *self.running().hashes.entry(path.into()).or_insert_with(read)
     }
 
     fn add(&self, group: i32) {
-        let mut running = self.0.lock().expect("no holder panics");
+        let mut running = self.running();
         running.groups.insert(group);
+        running.tell_guard();
         if running.is_stopped {
             kill(group);
         }
     }
 
     fn remove(&self, group: i32) {
-        self.0.lock().expect("no holder panics").groups.remove(&group);
+        let mut running = self.running();
+        running.groups.remove(&group);
+        running.tell_guard();
     }
 }
 
@@ -93,9 +132,10 @@ fn end_of(mut log: File) -> std::io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// How it ended, and what it printed to either stream.
+/// How it ended, and what it printed to either stream. `program` stands in for the first argument.
 pub fn run<'a>(
     programs: &Programs,
+    program: &Path,
     arguments: &[OsString],
     variables: impl Iterator<Item = (&'a str, &'a str)>,
     folder: &Path,
@@ -103,9 +143,7 @@ pub fn run<'a>(
 ) -> Result<(Result<()>, Vec<u8>)> {
     const LOGGING: &str = "cannot keep the program's log";
     let log = tempfile::tempfile_in(folder).or_fail(LOGGING)?;
-    let (program, name) = (Path::new(&arguments[0]), arguments[0].to_string_lossy());
-    let mut command =
-        Command::new(if name.contains('/') { folder.join(program) } else { program.into() });
+    let (mut command, name) = (Command::new(program), arguments[0].to_string_lossy());
     command
         .args(&arguments[1..])
         .envs(variables)
@@ -119,7 +157,7 @@ pub fn run<'a>(
     let mut child =
         spawn(&mut command).or_fail(format_args!("cannot start `{name}`")).map_err(|error| {
             error.hint(
-                "a program must be on the PATH, have an absolute path, or be among the `files`",
+                "a program must be on the PATH, among the `files`, or at a path from the pipeline's folder",
             )
         })?;
     let group = child.id() as i32;
@@ -130,6 +168,11 @@ pub fn run<'a>(
     programs.remove(group);
     let ending = match status.or_fail(format_args!("cannot wait for `{name}`"))? {
         Some(status) if status.success() => Ok(()),
+        // A shell reports its child's death by a signal as 128 and the signal's number.
+        Some(status) if status.signal() == Some(KILLED) || status.code() == Some(128 + KILLED) => {
+            Err(error!("`{name}` ended with {status}")
+                .hint("this is how a program ends that runs out of memory; on Slurm, raise the step's `resources: { memory: … }`"))
+        }
         Some(status) => Err(error!("`{name}` ended with {status}")),
         None => {
             let _ = child.wait();

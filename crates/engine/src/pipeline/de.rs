@@ -118,10 +118,15 @@ impl<'de> Deserializer<'de> for &'de Node {
         visitor: V,
     ) -> Result<V::Value> {
         if name == FILE_PATH {
-            let FilePath { base, written } =
+            let FilePath { base, written, matches_all, is_dotted } =
                 self.locate(self.base.resolve(self.scalar("a path")?))?;
-            let both = [base.to_string_lossy().into_owned(), written];
-            return visitor.visit_seq(SeqDeserializer::new(both.into_iter()));
+            let fields = [
+                base.to_string_lossy().into_owned(),
+                written,
+                matches_all.to_string(),
+                is_dotted.to_string(),
+            ];
+            return visitor.visit_seq(SeqDeserializer::new(fields.into_iter()));
         }
         self.check_keys("option", fields)?;
         self.visit_entries(|entry| fields.contains(&entry.key.as_str()), visitor)
@@ -151,20 +156,25 @@ impl<'de> Deserializer<'de> for &'de Node {
 
 impl<'de> de::Deserialize<'de> for FilePath {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Both;
-        impl<'de> Visitor<'de> for Both {
+        struct Fields;
+        impl<'de> Visitor<'de> for Fields {
             type Value = FilePath;
 
             fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                 f.write_str("a path")
             }
 
-            fn visit_seq<A: de::SeqAccess<'de>>(self, mut both: A) -> Result<FilePath, A::Error> {
-                let mut next = || both.next_element::<String>().map(Option::unwrap_or_default);
-                Ok(FilePath { base: next()?.into(), written: next()? })
+            fn visit_seq<A: de::SeqAccess<'de>>(self, mut fields: A) -> Result<FilePath, A::Error> {
+                let mut next = || fields.next_element::<String>().map(Option::unwrap_or_default);
+                Ok(FilePath {
+                    base: next()?.into(),
+                    written: next()?,
+                    matches_all: next()? == "true",
+                    is_dotted: next()? == "true",
+                })
             }
         }
-        deserializer.deserialize_struct(FILE_PATH, &[], Both)
+        deserializer.deserialize_struct(FILE_PATH, &[], Fields)
     }
 }
 

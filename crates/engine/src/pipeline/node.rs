@@ -103,6 +103,11 @@ impl Node {
         if let Content::List(items) = &self.content { Some(items) } else { None }
     }
 
+    /// Where a relative path in it may start, if it names something that is no source file.
+    pub fn folders(&self) -> Vec<std::path::PathBuf> {
+        self.base.folders()
+    }
+
     pub fn is_map(&self) -> bool {
         matches!(self.content, Content::Map(_))
     }

@@ -11,6 +11,10 @@ use graunt_base::error::Result;
 pub struct FilePath {
     pub base: PathBuf,
     pub written: String,
+    /// Whether wildcards match hidden files and the like, as they did in release 1.
+    pub matches_all: bool,
+    /// Whether the whole path began with `./` in the run that first read it.
+    pub is_dotted: bool,
 }
 
 /// Where the relative paths in a value start.
@@ -27,6 +31,9 @@ pub struct Moved {
     pub working_folder: PathBuf,
     pub from: PathBuf,
     pub to: PathBuf,
+    /// Where the pipeline's own folder may be now, the likeliest first. Programs are looked for there.
+    pub pipeline_folders: Vec<PathBuf>,
+    pub is_of_release_1: bool,
 }
 
 /// Resolves `.` and `..` by the text alone, since the path need not exist on this machine.
@@ -43,10 +50,26 @@ pub fn plain_path(path: &Path) -> PathBuf {
 }
 
 impl Base {
+    pub fn folders(&self) -> Vec<PathBuf> {
+        match self.moved.as_deref() {
+            Some(moved) => {
+                [&moved.pipeline_folders[..], &[moved.working_folder.join(&self.folder)]].concat()
+            }
+            None => Vec::from_iter(std::path::absolute(Path::new(".").join(&self.folder))),
+        }
+    }
+
     pub fn resolve(&self, written: &str) -> Result<FilePath> {
         let base = &self.folder;
-        let Some(Moved { working_folder, from, to }) = self.moved.as_deref() else {
-            return Ok(FilePath { base: base.clone(), written: written.into() });
+        let is_dotted = base.join(written).starts_with(".");
+        let Some(Moved { working_folder, from, to, is_of_release_1, .. }) = self.moved.as_deref()
+        else {
+            return Ok(FilePath {
+                base: base.clone(),
+                written: written.into(),
+                matches_all: false,
+                is_dotted,
+            });
         };
         let (base, whole) = (working_folder.join(base), PathBuf::from(&written));
         let path = plain_path(&base.join(&whole));
@@ -59,6 +82,8 @@ impl Base {
         Ok(FilePath {
             base: to.join(inside.components().take(split).collect::<PathBuf>()),
             written: inside.components().skip(split).collect::<PathBuf>().to_string_lossy().into(),
+            matches_all: *is_of_release_1,
+            is_dotted,
         })
     }
 }

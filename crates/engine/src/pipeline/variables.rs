@@ -77,7 +77,12 @@ impl Variables<'_> {
                 .iter()
                 .map(|(axis, _)| *axis)
                 .chain(self.params.keys().map(String::as_str));
-            error!("`${name}` is neither a param nor an axis of this step").suggest(name, known)
+            let error = error!("`${name}` is neither a param nor an axis of this step")
+                .suggest(name, known);
+            let literal = format!("for a dollar that a program should see, write `$${name}`");
+            let hint =
+                error.advice().map_or(literal.clone(), |names| format!("{names} ({literal})"));
+            error.hint(hint)
         })
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 use std::fs::{self, File};
-use std::io::{Read, Write};
+use std::io::Read;
 use std::path::{Component, Path, PathBuf};
 
 use graunt_base::error::{Attempt, Error, Result};
@@ -83,7 +83,7 @@ fn extract(archive: &Path, folder: &Path, most_bytes: u64) -> Result<IndexMap<St
             .ok_or_else(too_large)?;
         let write = || {
             fs::create_dir_all(path.parent().unwrap_or(folder))?;
-            File::create_new(&path)?.write_all(&bytes)
+            graunt_base::files::fill(File::create_new(&path)?, &bytes)
         };
         write().or_fail(format_args!("cannot unpack `{name}`"))?;
         files.insert(name.clone(), Packed::of(&name, &bytes));

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::record::steps_among;
 use super::{RunRecord, StepEntry, TaskEntry};
-use crate::store::{Digest, RecordId, Store};
+use crate::store::{Digest, Program, RecordId, Store};
 
 const SHORTEST_HASH: usize = 8;
 
@@ -30,6 +30,8 @@ pub struct Traced {
     pub key: Digest,
     pub step: StepEntry,
     pub warnings: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub program: Option<Program>,
     /// Where the cache knows it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub made: Option<Making>,
@@ -75,6 +77,7 @@ impl Lineage {
                 key,
                 step: step.clone(),
                 warnings: task.warnings.clone(),
+                program: task.program.clone(),
                 made: None,
             });
         }
@@ -148,6 +151,7 @@ impl Lineage {
     pub(super) fn portable(mut self) -> Lineage {
         for task in &mut self.tasks {
             task.warnings.clear();
+            task.program = None;
             for source in &mut task.step.sources {
                 source.path = Path::new(&source.path)
                     .file_name()
@@ -162,7 +166,7 @@ impl Lineage {
     /// The targets first, and the source files last.
     pub fn to_text(&self) -> String {
         let mut text = format!("pipeline {}\n", self.pipeline);
-        for Traced { name, key, step, warnings, made } in self.tasks.iter().rev() {
+        for Traced { name, key, step, warnings, program, made } in self.tasks.iter().rev() {
             let _ = writeln!(text, "\n{name}: {}", step.uses());
             let mut line = |noun: &str, words: String| text += &format!("  {noun:<9}{words}\n");
             line("key", key.to_string());
@@ -195,6 +199,12 @@ impl Lineage {
                         duration(*seconds)
                     ),
                 );
+            }
+            if let Some(Program { path, resolved, blake3 }) = program {
+                let link =
+                    if path == resolved { String::new() } else { format!(" → {resolved}") };
+                let hash = blake3.map_or("(unreadable)".into(), |hash| hash.to_string());
+                line("program", format!("{path}{link} {hash}"));
             }
             warnings.iter().for_each(|warning| line("warning", warning.clone()));
             step.inputs.iter().for_each(|link| {

@@ -1,11 +1,11 @@
 //! Writes a run and all that it leads to as one zip file.
 
 use std::collections::HashSet;
-use std::fs::{self, File};
 use std::io::{Seek, Write};
 use std::path::Path;
 
 use graunt_base::error::{Attempt, Result};
+use graunt_base::files::write_whole_with;
 use indexmap::IndexMap;
 use zip::write::SimpleFileOptions;
 
@@ -38,16 +38,11 @@ impl Contents<'_> {
     /// Writes it whole or not at all, and returns how many objects and source files were withheld.
     pub fn write(&self, path: &Path) -> Result<usize> {
         let attempt = format!("cannot write {}", path.display());
-        let folder =
-            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        fs::create_dir_all(folder).or_fail(&attempt)?;
-        let file = tempfile::Builder::new()
-            .make_in(folder, |path| File::create_new(path))
-            .or_fail(&attempt)?;
-        let mut archive = zip::ZipWriter::new(std::io::BufWriter::new(file.as_file()));
-        let withheld = self.pack(&mut archive, &attempt)?;
-        archive.finish().or_fail(&attempt)?.flush().or_fail(&attempt)?;
-        file.persist(path).or_fail(&attempt).map(|_| withheld)
+        write_whole_with(path, |file| {
+            let mut archive = zip::ZipWriter::new(std::io::BufWriter::new(file));
+            let withheld = self.pack(&mut archive, &attempt)?;
+            archive.finish().or_fail(&attempt)?.flush().or_fail(&attempt).map(|()| withheld)
+        })
     }
 
     fn pack(
@@ -61,7 +56,7 @@ impl Contents<'_> {
             return Err(audit
                 .faults
                 .swap_remove(0)
-                .hint("`graunt cache check`, and then `graunt run`, mends the cache"));
+                .hint("`graunt cache check`, and then `graunt run` of the same pipeline and params, mends the cache"));
         }
         let mut add = |files: &mut IndexMap<String, Packed>, path: &str, bytes: &[u8]| {
             if files.insert(path.into(), Packed::of(path, bytes)).is_some() {
@@ -81,7 +76,11 @@ impl Contents<'_> {
         let sources =
             run.sources().into_iter().filter(|(path, _)| !self.sources.contains_key(*path));
         let mut withheld: Vec<Digest> = sources.map(|(_, source)| source.blake3).collect();
-        add(&mut files, &run.path_in(&inside).to_string_lossy(), seal(run)?.as_bytes())?;
+        add(
+            &mut files,
+            &run.path_in(&inside).to_string_lossy(),
+            seal(&RunRecord { bundled: true, ..run.clone() })?.as_bytes(),
+        )?;
         let (mut keys, mut objects) = (HashSet::new(), HashSet::new());
         for record in audit.records.values() {
             // One run has two results under a key if it forced only one of two steps that share it.

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use graunt_base::error::{Attempt, Result};
+use graunt_base::error::{Attempt, ErrorKind, Result};
 use graunt_base::text::some_of;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use crate::store::{Area, Digest, Recipe, RecordId, Store, Stored, entries, seal, unseal};
+use crate::store::{Area, Digest, Program, Recipe, RecordId, Store, Stored, seal, unseal};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct RunRecord {
@@ -48,6 +48,15 @@ pub struct RunRecord {
     /// The steps that `--force` named.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub forced: Vec<String>,
+    /// The number of the user who ran it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub user: Option<u32>,
+    /// Whether this copy of the record was made for a bundle.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub bundled: bool,
+    /// The hashes of the pages and graphs that it wrote for reports. They show timings, and so are not stored.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub published: Vec<Digest>,
     /// A task comes after those that it took inputs from.
     pub tasks: Vec<TaskEntry>,
 }
@@ -71,6 +80,9 @@ pub struct TaskEntry {
     pub seconds: f64,
     pub warnings: Vec<String>,
     pub error: Option<String>,
+    /// As it was when the task was computed, in this run or an earlier one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub program: Option<Program>,
     /// Absent for a part, and for a task that failed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub step: Option<StepEntry>,
@@ -184,14 +196,20 @@ impl RunRecord {
     }
 
     pub fn read(path: &Path) -> Result<RunRecord> {
-        unseal(&fs::read(path).or_fail(path.display())?).map_err(|error| error.in_file(path))
+        let run: RunRecord = unseal(&fs::read(path).or_fail(path.display())?)
+            .map_err(|error| error.in_file(path))?;
+        // What is known of the file is held to be true of the run.
+        if path.file_stem().is_none_or(|stem| *stem != *run.id) {
+            return Err(error!("it is another run's record")
+                .in_file(path)
+                .of_kind(ErrorKind::Damaged));
+        }
+        Ok(run)
     }
 
     /// The oldest first.
     pub fn paths(store: &Store) -> Result<Vec<PathBuf>> {
-        let mut paths = entries(&store.area(Area::Runs))?;
-        paths.retain(|path| path.extension().is_some_and(|extension| extension == "json"));
-        Ok(paths)
+        store.files(Area::Runs)
     }
 
     /// Those that can be read, as they are asked for. `cache check` finds the others.

@@ -3,6 +3,7 @@
 //! ```text
 //! jobs/NAME/batch.json   the requests, a pack for each job     jobs/NAME/N.log    what job N printed
 //! jobs/NAME/pipeline/    a copy, so that edits do no harm      jobs/NAME/N.done   a line for each request
+//! jobs/NAME/clusters     where it went, if not to this one     jobs/NAME/N.saved  it has saved a checkpoint
 //! ```
 
 use std::collections::{BTreeMap, HashMap};
@@ -12,16 +13,16 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use graunt_base::error::{Attempt, Result};
+use graunt_base::error::{Attempt, Error, Result};
 use petgraph::graph::NodeIndex;
 use serde::{Deserialize, Serialize};
 
+use crate::backoff::Backoff;
 use crate::execution::contained;
 use crate::job::{Work, WorkId, Worked, attempt};
 use crate::store::{Digest, Lookup, RecordId, Store, TaskRecord, unseal};
 use crate::{Environment, Execution, Part, Plan, Status};
 
-const NAP: Duration = Duration::from_millis(200);
 /// When a job is cancelled or pre-empted, a step's program may get the signal first. That is no failure of the
 /// step, so a failure is told only by a job that is still alive this much later.
 const GRACE: Duration = Duration::from_secs(1);
@@ -65,22 +66,33 @@ struct Opened {
     round: Vec<(String, Digest)>,
 }
 
-fn receipts_path(folder: &Path, pack: usize) -> PathBuf {
-    folder.join(format!("{pack}.done"))
+/// What one job writes.
+pub(super) struct JobFiles {
+    pub log: PathBuf,
+    receipts: PathBuf,
+    pub saved: PathBuf,
 }
 
-/// A line that is still being written does not parse, and is read next time.
-pub(super) fn receipts(folder: &Path, pack: usize) -> Vec<Receipt> {
-    let text = fs::read_to_string(receipts_path(folder, pack)).unwrap_or_default();
-    text.lines().filter_map(|line| serde_json::from_str(line).ok()).collect()
+impl JobFiles {
+    pub fn new(folder: &Path, job: usize) -> JobFiles {
+        let [log, receipts, saved] =
+            ["log", "done", "saved"].map(|end| folder.join(format!("{job}.{end}")));
+        JobFiles { log, receipts, saved }
+    }
+
+    /// A line that is still being written does not parse, and is read next time.
+    pub fn read_receipts(&self) -> Vec<Receipt> {
+        let text = fs::read_to_string(&self.receipts).unwrap_or_default();
+        text.lines().filter_map(|line| serde_json::from_str(line).ok()).collect()
+    }
 }
 
 /// Tries until it succeeds or the time is up.
 fn patiently<T>(latency: Duration, mut act: impl FnMut() -> Result<T>) -> Result<T> {
-    let started = Instant::now();
+    let (started, mut backoff) = (Instant::now(), Backoff::for_files());
     loop {
         match act() {
-            Err(_) if started.elapsed() < latency => std::thread::sleep(NAP),
+            Err(_) if started.elapsed() < latency => backoff.sleep(),
             ended => return ended,
         }
     }
@@ -101,22 +113,29 @@ impl Batch {
         folder.join("pipeline")
     }
 
-    /// Works through one pack. A fault in opening the pipeline is every request's answer.
+    /// Works through one pack. A fault in opening the pipeline is every request's answer. Each failure is
+    /// given to `log` before the driver can hear of it.
     pub fn work(
         &self,
         folder: &Path,
         pack: usize,
         study: Result<(&Plan, &Environment)>,
+        log: impl Fn(&Error),
     ) -> Result<()> {
         let requests = self.packs.get(pack).ok_or_else(|| error!("the batch has no job {pack}"))?;
-        let path = receipts_path(folder, pack);
+        let JobFiles { receipts: path, saved, .. } = JobFiles::new(folder, pack);
+        let study = study.map(|(plan, environment)| {
+            let store = environment.store.clone().telling_progress(saved);
+            (plan, Environment { store, ..environment.clone() })
+        });
         let mut file = File::create(&path).or_fail(path.display())?;
         let mut opened = None;
         for request in requests {
-            let status = study.clone().and_then(|(plan, environment)| {
+            let status = study.as_ref().map_err(Clone::clone).and_then(|(plan, environment)| {
                 contained(|| self.serve(request, plan, environment, &mut opened))
             });
-            if status.is_err() {
+            if let Err(error) = &status {
+                log(error);
                 std::thread::sleep(GRACE);
             }
             let receipt = Receipt {
@@ -217,13 +236,14 @@ impl Batch {
                 opened.execution.recipe().and_then(|recipe| opened.execution.run(recipe))
             }),
         };
+        let mut backoff = Backoff::for_files();
         loop {
             match attempt(store, request.work.key, Some(work))? {
                 Worked::Taken(again) => work = again,
                 Worked::Done { status, .. } => return Ok(status),
                 Worked::Absent { .. } => unreachable!("work was given"),
             }
-            std::thread::sleep(NAP);
+            backoff.sleep();
         }
     }
 }

@@ -4,36 +4,40 @@
 //! whether a job may still do something. Jobs are known by their array's name, which is written down before
 //! it is submitted, so a driver that starts after another died finds them.
 
+mod arrays;
 mod batch;
 mod commands;
+mod flight;
 mod packing;
+mod refusal;
+mod submitting;
+mod throttle;
 mod watch;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::fs;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use arrays::{Arrays, each_cluster, insisting};
 pub use batch::{Batch, Request};
-use graunt_base::error::{Attempt, Error, Result};
+use commands::{Job, Listed};
+use flight::{Endings, Flight, Ticket};
+use graunt_base::error::{Error, Result};
 use graunt_base::text::count;
 pub(super) use packing::Order;
 use packing::Timings;
-use watch::Watch;
+use throttle::{SILENCE, Throttle};
 
-use super::job::{WorkId, Worked};
-use super::resources::Resources;
-use super::{Observer, Status};
-use crate::store::{Area, Lease, Lookup, Store, entries, seal};
+use super::Observer;
+use crate::store::{Digest, Store};
 
-/// Slurm's default `MaxArraySize` allows no more.
-const MOST_IN_AN_ARRAY: usize = 1000;
-/// The controller is asked after a tenth of the time since the last news, within these seconds.
-const POLL_SECONDS: (f64, f64) = (0.25, 30.0);
+/// The controller is asked after a tenth of the time that the run has taken, within these seconds. Results do not
+/// wait for that, since jobs leave them in the cache.
+const QUERY_SECONDS: (f64, f64) = (3.0, 60.0);
+/// The cache is looked at after a tenth of the time since the last news, within these.
+const LOOK_SECONDS: (f64, f64) = (0.25, 10.0);
 /// Orders wait this long for company while the driver is busy.
 const GATHERING: Duration = Duration::from_secs(2);
-/// A controller that is silent for so long is given up on.
-const SILENCE: Duration = Duration::from_secs(600);
 
 pub struct SlurmSettings {
     /// The run's id, which names its arrays.
@@ -53,82 +57,68 @@ pub struct SlurmSettings {
     pub flags: Vec<String>,
 }
 
-struct Ticket {
-    order: Order,
-    /// How many jobs ended while it was next in line.
-    losses: usize,
+/// An array whose `sbatch` failed in a way that leaves open whether it was accepted.
+struct Doubt {
+    error: Error,
+    /// How often the queue has been seen without it.
+    misses: usize,
 }
-
-/// One element of an array.
-struct Flight {
-    /// Those without an answer, in order.
-    tickets: Vec<Ticket>,
-    watch: Watch,
-    has_delivered: bool,
-}
-
-type Endings = Vec<(WorkId, Result<Worked>)>;
 
 pub struct Slurm {
     settings: SlurmSettings,
     store: Store,
-    waiting: Vec<Ticket>,
-    waiting_since: Instant,
-    /// By array name and index.
-    flights: BTreeMap<(String, usize), Flight>,
-    /// The arrays that are ours to cancel and clear away.
-    owned: BTreeMap<String, Lease>,
-    /// Those whose logs an error points to.
-    kept: BTreeSet<String>,
-    arrays: usize,
+    arrays: Arrays,
+    throttle: Throttle,
     timings: Timings,
+    waiting: Vec<Ticket>,
+    flights: BTreeMap<Job, Flight>,
+    doubts: BTreeMap<String, Doubt>,
+    /// Arrays that were doubted and then given up. One that turns up after all is cancelled.
+    strays: BTreeSet<String>,
+    /// The arrays of other runs that have been asked about, and whether they were alive.
+    others: BTreeMap<String, bool>,
+    /// Their live jobs with their ids, by the keys of the tasks that they hold.
+    holders: HashMap<Digest, (Job, String)>,
+    has_told_of_limit: bool,
+    started: Instant,
+    waiting_since: Instant,
     last_news: Instant,
-    last_poll: Instant,
+    last_look: Instant,
+    last_query: Option<Instant>,
     last_answer: Instant,
 }
 
-impl Ticket {
-    fn new(order: Order) -> Ticket {
-        Ticket { order, losses: 0 }
-    }
-
-    fn fail(self, error: &Error) -> (WorkId, Result<Worked>) {
-        (self.order.request.work, Err(error.clone()))
-    }
-}
-
-impl Flight {
-    fn new(id: String, tickets: Vec<Ticket>) -> Flight {
-        Flight { tickets, watch: Watch::new(id), has_delivered: false }
-    }
-}
-
-impl AsRef<Order> for Ticket {
-    fn as_ref(&self) -> &Order {
-        &self.order
-    }
+fn pause(since: Instant, (shortest, longest): (f64, f64)) -> Duration {
+    Duration::from_secs_f64((since.elapsed().as_secs_f64() / 10.0).clamp(shortest, longest))
 }
 
 impl Slurm {
-    /// Fails if the controller does not answer.
-    pub fn check() -> Result<()> {
-        commands::list(&["graunt"]).map(drop)
+    /// Fails if the controller does not answer. `flags` are those for `sbatch`.
+    pub fn check(flags: &[String]) -> Result<()> {
+        each_cluster(&commands::clusters_in(flags))
+            .try_for_each(|cluster| insisting(|| commands::list(&["graunt"], cluster)).map(drop))
     }
 
     pub fn new(store: &Store, settings: SlurmSettings) -> Slurm {
         let now = Instant::now();
         Slurm {
-            settings,
             store: store.clone(),
-            waiting: Vec::new(),
-            waiting_since: now,
-            flights: BTreeMap::new(),
-            owned: BTreeMap::new(),
-            kept: BTreeSet::new(),
-            arrays: 0,
+            arrays: Arrays::new(store, &settings.run),
+            throttle: Throttle::new(settings.most_jobs),
+            settings,
             timings: Timings::default(),
+            waiting: Vec::new(),
+            flights: BTreeMap::new(),
+            doubts: BTreeMap::new(),
+            strays: BTreeSet::new(),
+            others: BTreeMap::new(),
+            holders: HashMap::new(),
+            has_told_of_limit: false,
+            started: now,
+            waiting_since: now,
             last_news: now,
-            last_poll: now,
+            last_look: now,
+            last_query: None,
             last_answer: now,
         }
     }
@@ -148,258 +138,147 @@ impl Slurm {
         self.waiting.push(Ticket::new(order));
     }
 
-    fn folder(&self, array: &str) -> PathBuf {
-        self.store.area(Area::Jobs).join(array)
-    }
-
     /// Submits what waits, and returns what has ended.
     pub(super) fn poll(&mut self, is_idle: bool, observer: &mut dyn Observer) -> Endings {
         let mut endings = Endings::new();
-        let pause =
-            (self.last_news.elapsed().as_secs_f64() / 10.0).clamp(POLL_SECONDS.0, POLL_SECONDS.1);
-        if !self.flights.is_empty() && self.last_poll.elapsed().as_secs_f64() >= pause {
-            self.follow(&mut endings, observer);
-            self.last_poll = Instant::now();
+        let has_gathered = self.waiting_since.elapsed() >= GATHERING;
+        let is_ready = (is_idle || has_gathered)
+            && self.throttle.is_open(self.flights.len(), self.waiting.len());
+        let mut unknown = if is_ready { self.arrays.of_other_runs() } else { Vec::new() };
+        unknown.retain(|array| !self.others.contains_key(array));
+        let is_urgent = !unknown.is_empty() || !self.doubts.is_empty();
+        let query_pause =
+            pause(if is_urgent { Instant::now() } else { self.started }, QUERY_SECONDS);
+        let asks = (is_urgent || !self.flights.is_empty())
+            && self.last_query.is_none_or(|last| last.elapsed() >= query_pause);
+        if asks {
+            self.others.extend(unknown.drain(..).map(|array| (array, true)));
+            self.ask(&mut endings, observer);
+            self.last_query = Some(Instant::now());
         }
-        let has_gathered =
-            (is_idle && endings.is_empty()) || self.waiting_since.elapsed() >= GATHERING;
-        let has_room = self.flights.len() < self.settings.most_jobs;
-        if has_gathered && has_room && !self.waiting.is_empty() {
-            if let Err(error) = self.adopt(observer) {
-                observer.note(&format!("warning: cannot look for the jobs of other runs: {error}"));
-            }
+        // After asking, so a job that is over has written all its receipts.
+        if asks || self.last_look.elapsed() >= pause(self.last_news, LOOK_SECONDS) {
+            self.look(&mut endings, observer);
+            self.last_look = Instant::now();
+        }
+        if is_ready && unknown.is_empty() && (has_gathered || endings.is_empty()) {
+            self.adopt(observer);
             self.submit(&mut endings, observer);
             (self.last_news, self.waiting_since) = (Instant::now(), Instant::now());
+            self.last_query.get_or_insert_with(Instant::now);
         }
         endings
     }
 
-    /// Waits for the live jobs of other drivers, dead or not, that hold tasks we want.
-    fn adopt(&mut self, observer: &mut dyn Observer) -> Result<()> {
-        let folders = entries(&self.store.area(Area::Jobs))?;
-        let mut arrays: Vec<&str> =
-            folders.iter().filter_map(|folder| folder.file_name()?.to_str()).collect();
-        arrays.retain(|array| !array.contains(&self.settings.run));
-        let (mut holders, mut batches) = (HashMap::new(), HashMap::new());
-        for ((array, index), listed) in
-            commands::list(&arrays)?.into_iter().filter(|(_, job)| job.is_alive())
-        {
-            let batch = batches
-                .entry(array.clone())
-                .or_insert_with(|| Batch::read(&self.folder(&array)).ok());
-            for request in batch.iter().filter_map(|batch| batch.packs.get(index)).flatten() {
-                holders.insert(request.work.key, ((array.clone(), index), listed.id.clone()));
+    /// One question to the controller, about every array of interest.
+    fn ask(&mut self, endings: &mut Endings, observer: &mut dyn Observer) {
+        let others = self.others.iter().filter(|(_, is_alive)| **is_alive).map(|(array, _)| array);
+        let names = self
+            .flights
+            .keys()
+            .map(|(array, _)| array)
+            .chain(self.doubts.keys())
+            .chain(&self.strays)
+            .chain(others);
+        let listed = match self.arrays.list(names) {
+            Ok(listed) => listed,
+            Err(error) => {
+                observer.note(&format!("warning: slurm: {error}; asking again later"));
+                if self.last_answer.max(self.last_news).elapsed() > SILENCE {
+                    let tickets =
+                        self.flights.values_mut().flat_map(|flight| flight.tickets.drain(..));
+                    endings.extend(tickets.map(|ticket| ticket.fail(&error)));
+                }
+                return;
             }
-        }
-        let before = self.flights.len();
-        // A task that a job has just lost may still be listed with it.
-        let is_held = |ticket: &mut Ticket| {
-            let WorkId { key, is_forced } = ticket.order.request.work;
-            ticket.losses == 0 && !is_forced && holders.contains_key(&key)
         };
-        for ticket in self.waiting.extract_if(.., is_held) {
-            let (job, id) = holders[&ticket.order.request.work.key].clone();
-            self.owned.extend(self.store.lease(&job.0).map(|lease| (job.0.clone(), lease)));
-            self.flights
-                .entry(job)
-                .or_insert_with(|| Flight::new(id, Vec::new()))
-                .tickets
-                .push(ticket);
-        }
-        if self.flights.len() > before {
-            observer.note(&format!(
-                "slurm: picked up {} of an earlier run",
-                count(self.flights.len() - before, "job")
-            ));
-        }
-        Ok(())
-    }
-
-    fn submit(&mut self, endings: &mut Endings, observer: &mut dyn Observer) {
-        while let Some(first) =
-            self.waiting.first().filter(|_| self.flights.len() < self.settings.most_jobs)
+        self.settle_doubts(&listed, endings, observer);
+        self.note_holders(&listed);
+        for (job, flight) in
+            self.flights.iter_mut().filter(|(job, _)| !self.doubts.contains_key(&job.0))
         {
-            let resources = first.order.resources.clone();
-            let mut alike: Vec<Ticket> =
-                self.waiting.extract_if(.., |ticket| ticket.order.resources == resources).collect();
-            // A job divides each of its nodes once.
-            alike.sort_by_key(|ticket| ticket.order.request.node);
-            // Guesses are rough, so a pack leaves most of its time limit spare.
-            let seconds = resources
-                .time
-                .map_or(self.settings.pack, |time| self.settings.pack.min(time.0 / 4));
-            let room = (self.settings.most_jobs - self.flights.len()).min(MOST_IN_AN_ARRAY);
-            let packs = self.timings.packs(&mut alike, seconds.as_secs_f64(), room);
-            self.waiting.append(&mut alike);
-            self.arrays += 1;
-            let array = format!("graunt-{}-{}", self.settings.run, self.arrays);
-            match self.submit_array(&array, &packs, &resources) {
-                Ok(id) => {
-                    let tasks = count(packs.iter().map(Vec::len).sum(), "task");
-                    observer.note(&format!(
-                        "slurm: submitted array {id}: {tasks} in {}",
-                        count(packs.len(), "job")
-                    ));
-                    for (index, tickets) in packs.into_iter().enumerate() {
-                        self.flights.insert(
-                            (array.clone(), index),
-                            Flight::new(format!("{id}_{index}"), tickets),
-                        );
-                    }
-                }
-                Err(error) => {
-                    endings.extend(packs.into_iter().flatten().map(|ticket| ticket.fail(&error)))
-                }
-            }
+            flight.watch.observe(listed.get(job).cloned());
         }
+        self.cancel_strays(&listed);
+        let in_use: BTreeSet<&String> =
+            self.flights.keys().map(|(array, _)| array).chain(self.doubts.keys()).collect();
+        self.arrays.clear_away(|array| in_use.contains(array));
+        self.last_answer = Instant::now();
     }
 
-    fn submit_array(
-        &mut self,
-        array: &str,
-        packs: &[Vec<Ticket>],
-        resources: &Resources,
-    ) -> Result<String> {
-        let SlurmSettings { pipeline: (name, text), invocation, latency, flags, .. } =
-            &self.settings;
-        let orders = packs.iter().flatten().map(|ticket| &ticket.order);
-        let batch = Batch {
-            run: self.settings.run.clone(),
-            invocation: invocation.clone(),
-            packs: packs
+    fn note_holders(&mut self, listed: &HashMap<Job, Listed>) {
+        self.holders.clear();
+        for (array, is_alive) in self.others.iter_mut().filter(|(_, is_alive)| **is_alive) {
+            let live: Vec<_> = listed
                 .iter()
-                .map(|pack| pack.iter().map(|ticket| ticket.order.request.clone()).collect())
-                .collect(),
-            inputs: orders.map(|order| (order.request.node, order.inputs.clone())).collect(),
-            latency: *latency,
-        };
-        self.owned.extend(self.store.lease(array).map(|lease| (array.into(), lease)));
-        let folder = self.folder(array);
-        self.store.write(&Batch::pipeline_folder(&folder).join(name), text.as_bytes())?;
-        self.store.write(&folder.join("job.sh"), commands::SCRIPT.as_bytes())?;
-        self.store.write(&folder.join("batch.json"), seal(&batch)?.as_bytes())?;
-        let folder = std::path::absolute(&folder).or_fail(folder.display())?;
-        commands::submit(&self.settings.program, array, &folder, packs.len(), resources, flags)
+                .filter(|(job, listed)| job.0 == *array && listed.is_alive())
+                .collect();
+            *is_alive = !live.is_empty();
+            let Some(Ok(batch)) = is_alive.then(|| Batch::read(&self.arrays.folder(array))) else {
+                continue;
+            };
+            for (job, listed) in live {
+                let keys =
+                    batch.packs.get(job.1).into_iter().flatten().map(|request| request.work.key);
+                self.holders.extend(keys.map(|key| (key, (job.clone(), listed.id.clone()))));
+            }
+        }
     }
 
-    fn follow(&mut self, endings: &mut Endings, observer: &mut dyn Observer) {
-        let arrays: BTreeSet<&str> = self.flights.keys().map(|(array, _)| &**array).collect();
-        // Asked before the receipts are read, so a job that is over has written all of them.
-        let mut listed = commands::list(&Vec::from_iter(arrays));
-        if listed.is_ok() {
-            self.last_answer = Instant::now();
+    fn cancel_strays(&mut self, listed: &HashMap<Job, Listed>) {
+        let alive = listed.iter().filter(|(_, listed)| listed.is_alive()).map(|(job, _)| &job.0);
+        for array in BTreeSet::from_iter(alive) {
+            if self.strays.contains(array) && self.arrays.cancel(array).is_ok() {
+                self.strays.remove(array);
+            }
         }
-        for (job, mut flight) in std::mem::take(&mut self.flights) {
-            match &mut listed {
-                Ok(listed) => flight.watch.observe(listed.remove(&job)),
-                Err(error) if self.last_answer.elapsed() > SILENCE => {
-                    endings.extend(flight.tickets.drain(..).map(|ticket| ticket.fail(error)))
+    }
+
+    /// Takes in what jobs have left in the cache, and queues the tasks of lost ones again.
+    fn look(&mut self, endings: &mut Endings, observer: &mut dyn Observer) {
+        let forced = self.store.forcing(&self.settings.run);
+        self.flights.retain(|(array, _), flight| {
+            flight.collect([&self.store, &forced], &mut self.timings, endings);
+            if !flight.tickets.is_empty() && flight.watch.is_given_up(self.settings.latency) {
+                flight.give_up(self.settings.retries, endings);
+                if !flight.tickets.is_empty() {
+                    let (fate, tasks) = (flight.watch.fate(), count(flight.tickets.len(), "task"));
+                    observer.note(&format!("warning: slurm: {fate}; trying its {tasks} again"));
                 }
-                Err(_) => {}
+                self.waiting.append(&mut flight.tickets);
             }
-            self.collect(&job, &mut flight, endings);
-            if flight.tickets.is_empty() {
-                continue;
-            } else if flight.watch.is_given_up(self.settings.latency) {
-                self.lost(&job, flight, endings, observer);
-            } else {
-                self.flights.insert(job, flight);
+            if flight.has_failed {
+                self.arrays.keep(array);
             }
-        }
+            !flight.tickets.is_empty()
+        });
         if !endings.is_empty() {
             self.last_news = Instant::now();
         }
     }
 
-    fn collect(
-        &mut self,
-        (array, index): &(String, usize),
-        flight: &mut Flight,
-        endings: &mut Endings,
-    ) {
-        let receipts = batch::receipts(&self.folder(array), *index);
-        let mut receipts: HashMap<_, _> =
-            receipts.into_iter().map(|receipt| (receipt.work, receipt)).collect();
-        let forced = self.store.forcing(&self.settings.run);
-        flight.has_delivered = !receipts.is_empty();
-        flight.tickets.retain(|Ticket { order, .. }| {
-            let (work, receipt) = (order.request.work, receipts.remove(&order.request.work));
-            if receipt.is_none() && !flight.watch.has_ended() {
-                return true;
-            }
-            let is_cached = receipt.as_ref().is_some_and(|receipt| receipt.cached);
-            let store = if work.is_forced { &forced } else { &self.store };
-            let ending = match (store.lookup(work.key), receipt.and_then(|receipt| receipt.error)) {
-                (Lookup::Found(record), _) => {
-                    self.timings.learn(order, record.seconds);
-                    let status = if is_cached { Status::Cached } else { Status::Ran };
-                    Ok(Worked::Done { record, status, damage: None })
-                }
-                (_, Some((message, hint))) => {
-                    Err(hint.into_iter().fold(Error::new(message), Error::hint))
-                }
-                (_, None) => return true,
-            };
-            endings.push((work, ending));
-            false
-        });
-    }
-
-    /// The task that was next in line bears the blame; those behind it merely queue again.
-    fn lost(
-        &mut self,
-        (array, index): &(String, usize),
-        mut flight: Flight,
-        endings: &mut Endings,
-        observer: &mut dyn Observer,
-    ) {
-        let fate = flight.watch.fate();
-        let hint = match flight.watch.last_state() {
-            Some("TIMEOUT") if !flight.has_delivered => {
-                Some("raise the step's `resources: { time: … }`")
-            }
-            Some("OUT_OF_MEMORY") => Some("raise the step's `resources: { memory: … }`"),
-            _ => None,
-        };
-        flight.tickets[0].losses += 1;
-        if hint.is_some() || flight.tickets[0].losses > self.settings.retries {
-            let log = self.folder(array).join(format!("{index}.log"));
-            let attempts = count(flight.tickets[0].losses, "attempt");
-            let evidence = if log.exists() {
-                format!("its log is {}", log.display())
-            } else {
-                "it has no log, so it may never have started".into()
-            };
-            let error = error!("Slurm's {fate} without a result, after {attempts}; {evidence}");
-            endings.push(flight.tickets.remove(0).fail(&hint.into_iter().fold(error, Error::hint)));
-            self.kept.insert(array.clone());
-        }
-        if !flight.tickets.is_empty() {
-            let tasks = count(flight.tickets.len(), "task");
-            observer.note(&format!("warning: slurm: {fate}; trying its {tasks} again"));
-        }
-        self.waiting.append(&mut flight.tickets);
-    }
-
     /// Cancels our unfinished jobs, and clears their folders away.
-    pub(super) fn close(self, observer: &mut dyn Observer) {
+    pub(super) fn close(mut self, observer: &mut dyn Observer) {
+        if let Ok(listed) = self.arrays.list(&self.strays) {
+            self.cancel_strays(&listed);
+        }
+        let mut unfinished = BTreeMap::<&str, usize>::new();
+        for (array, _) in self.flights.keys().filter(|job| self.arrays.is_owned(&job.0)) {
+            *unfinished.entry(array).or_default() += 1;
+        }
         let mut cancelled = 0;
-        for array in self.owned.keys() {
-            let unfinished = self.flights.keys().filter(|job| job.0 == *array).count();
-            let is_adopted = !array.contains(&self.settings.run);
-            match (unfinished > 0).then(|| commands::cancel(array)) {
-                Some(Err(error)) => observer.note(&format!(
+        for (array, jobs) in &unfinished {
+            match self.arrays.cancel(array) {
+                Ok(()) => {
+                    cancelled += jobs;
+                    self.arrays.remove(array);
+                }
+                Err(error) => observer.note(&format!(
                     "warning: the jobs named {array} may still be running: {error}"
                 )),
-                // An earlier run's array may hold tasks that this one had no use for.
-                None if is_adopted => {}
-                _ if self.kept.contains(array) => cancelled += unfinished,
-                _ => {
-                    cancelled += unfinished;
-                    let _ = fs::remove_dir_all(self.folder(array));
-                }
             }
         }
+        self.arrays.clear_away(|array| unfinished.contains_key(&**array));
         if cancelled > 0 {
             observer.note(&format!("slurm: cancelled {}", count(cancelled, "job")));
         }

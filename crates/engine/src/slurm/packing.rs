@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::Request;
+use super::batch::Request;
 use crate::resources::Resources;
 use crate::store::RecordId;
 
@@ -58,8 +58,13 @@ impl Timings {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::slurm::{Request, Ticket};
     use crate::store::Digest;
+
+    impl AsRef<Order> for Order {
+        fn as_ref(&self) -> &Order {
+            self
+        }
+    }
 
     #[test]
     fn packs_follow_what_tasks_have_really_taken() {
@@ -73,9 +78,9 @@ mod tests {
             resources: Arc::default(),
             cost: 60.0,
         };
-        let mut orders: Vec<_> = (0..12).map(|_| Ticket::new(order())).collect();
+        let mut orders: Vec<_> = (0..12).map(|_| order()).collect();
         let mut timings = Timings::default();
-        let sizes = |packs: Vec<Vec<Ticket>>| packs.iter().map(Vec::len).collect::<Vec<_>>();
+        let sizes = |packs: Vec<Vec<Order>>| packs.iter().map(Vec::len).collect::<Vec<_>>();
         assert_eq!(sizes(timings.packs(&mut orders, 60.0, 3)), [1, 1, 1]);
         timings.learn(&order(), 14.0);
         assert_eq!(sizes(timings.packs(&mut orders, 60.0, 9)), [4, 4, 1]);

@@ -22,6 +22,7 @@ impl Watch {
     }
 
     pub fn observe(&mut self, listed: Option<Listed>) {
+        listed.iter().for_each(|job| self.id.clone_from(&job.id));
         if listed.as_ref().is_some_and(Listed::is_alive) {
             (self.ended, self.last_state) = (None, None);
         } else {

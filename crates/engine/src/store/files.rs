@@ -1,11 +1,12 @@
-//! Writing files whole or not at all, with the permissions that a shared folder needs.
+//! Writing a cache's files whole or not at all, with the permissions that a shared folder needs.
 
 use std::fs::{self, File, Permissions};
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, ErrorKind};
 use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 
 use graunt_base::error::{Attempt, Result};
+use graunt_base::files::{create_aside, fill, folder_of};
 
 const GROUP_WRITES: u32 = 0o020;
 
@@ -13,15 +14,6 @@ pub(super) struct Folder {
     pub root: PathBuf,
     /// The group that may write to the root. All that is made below is opened to it, whatever the umask.
     group: Option<u32>,
-}
-
-fn parent(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-/// Writes a file outside the cache whole or not at all.
-pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
-    Folder { root: parent(path).into(), group: None }.write(parent(path), path, bytes)
 }
 
 /// What a folder holds, in order of name. One that does not exist holds nothing.
@@ -79,18 +71,31 @@ impl Folder {
 
     pub fn write(&self, scratch: &Path, path: &Path, bytes: &[u8]) -> Result<()> {
         let write = || -> io::Result<()> {
-            // Opened by hand, since the crate's private mode would lock others out.
-            let create =
-                || tempfile::Builder::new().make_in(scratch, |path| File::create_new(path));
-            let (mut file, mut aside) = self.inside(scratch, create)?.into_parts();
+            let (file, mut aside) = self.inside(scratch, || create_aside(scratch))?;
             self.share(&file);
-            file.write_all(bytes)?;
             // Closed first: over NFS, that sends the bytes ahead of the name.
-            drop(file);
-            self.inside(parent(path), || fs::rename(&aside, path))?;
+            fill(file, bytes)?;
+            self.inside(folder_of(path), || fs::rename(&aside, path))?;
             aside.disable_cleanup(true);
             Ok(())
         };
-        write().or_fail(format_args!("cannot write {}", path.display()))
+        self.explain(write(), format_args!("cannot write {}", path.display()))
+    }
+
+    /// As `or_fail`, with a hint if another user's permissions are in the way.
+    pub fn explain<T>(&self, done: io::Result<T>, attempt: impl std::fmt::Display) -> Result<T> {
+        let is_denied =
+            done.as_ref().is_err_and(|cause| cause.kind() == ErrorKind::PermissionDenied);
+        done.or_fail(attempt).map_err(|error| match is_denied {
+            true => error.hint(self.how_to_share()),
+            false => error,
+        })
+    }
+
+    pub fn how_to_share(&self) -> String {
+        let root = format!("'{}'", self.root.to_string_lossy().replace('\'', r"'\''"));
+        format!(
+            "to share a cache, its owner runs `chgrp -R GROUP {root}; chmod -R g+rwX {root}`; or use one of your own, with --cache"
+        )
     }
 }

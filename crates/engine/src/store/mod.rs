@@ -5,10 +5,13 @@
 
 mod area;
 mod artifact;
+mod checkpoint;
 mod digest;
 mod files;
 mod journal;
 mod lease;
+mod listing;
+mod presence;
 mod record;
 #[cfg(test)]
 mod tests;
@@ -22,15 +25,19 @@ use std::{fs, io};
 pub use area::Area;
 pub use artifact::{Artifact, Handle, Stored};
 use bytes::Bytes;
+pub use checkpoint::Checkpoint;
+use checkpoint::Spent;
 pub use digest::Digest;
 use files::Folder;
-pub use files::{entries, write_whole};
+pub use files::entries;
 use graunt_base::error::{Attempt, ErrorKind, Result};
+pub use graunt_base::files::write_whole;
 use journal::Journal;
 pub use journal::{Collection, Unrecorded};
 pub use lease::Lease;
-pub use record::{Recipe, RecordId, TaskRecord, is_of_later_format, seal, unseal};
-pub use upkeep::{Damage, Tally, files_below};
+pub use listing::files_below;
+pub use record::{Program, Recipe, RecordId, TaskRecord, is_of_later_format, seal, unseal};
+pub use upkeep::{Damage, Tally};
 
 #[derive(Clone)]
 pub struct Store {
@@ -38,11 +45,19 @@ pub struct Store {
     /// Tells a collection what this process relies on.
     journal: Option<Arc<Journal>>,
     /// If set, new objects stay here, and no record is written.
-    memory: Option<Arc<Mutex<HashMap<Digest, Bytes>>>>,
+    memory: Option<Arc<Mutex<Memory>>>,
     /// Asked for the objects that this store lacks.
     lender: Option<Arc<Store>>,
     /// If set, only the records that this run has made are found.
     forcing: Option<Arc<str>>,
+    /// Written whenever a checkpoint is.
+    progress: Option<Arc<Path>>,
+}
+
+#[derive(Default)]
+struct Memory {
+    objects: HashMap<Digest, Bytes>,
+    spent: Spent,
 }
 
 pub enum Lookup {
@@ -79,6 +94,7 @@ impl Store {
             memory: None,
             lender: None,
             forcing: None,
+            progress: None,
         }
     }
 
@@ -189,13 +205,14 @@ impl Store {
         self.write(&self.record_path(id.key), seal(&record)?.as_bytes()).map(|()| record)
     }
 
-    fn in_memory<T>(&self, act: impl FnOnce(&mut HashMap<Digest, Bytes>) -> T) -> Option<T> {
+    fn in_memory<T>(&self, act: impl FnOnce(&mut Memory) -> T) -> Option<T> {
         Some(act(&mut self.memory.as_ref()?.lock().expect("no holder panics")))
     }
 
     /// Its bytes, checked against their hash.
     pub fn object(&self, digest: Digest) -> Result<Bytes> {
-        if let Some(bytes) = self.in_memory(|objects| objects.get(&digest).cloned()).flatten() {
+        if let Some(bytes) = self.in_memory(|memory| memory.objects.get(&digest).cloned()).flatten()
+        {
             return Ok(bytes);
         }
         let path = self.object_path(digest);
@@ -212,7 +229,7 @@ impl Store {
 
     fn put_object(&self, bytes: Vec<u8>) -> Result<Digest> {
         let (digest, bytes) = (Digest::of(&bytes), Bytes::from(bytes));
-        if self.in_memory(|objects| objects.insert(digest, bytes.clone())).is_none() {
+        if self.in_memory(|memory| memory.objects.insert(digest, bytes.clone())).is_none() {
             self.rely_on(&[digest]);
             if self.object(digest).is_err() {
                 self.write(&self.object_path(digest), &bytes)?;

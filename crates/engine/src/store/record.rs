@@ -30,6 +30,19 @@ pub struct TaskRecord {
     /// The run that was told to compute it again.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub forced_by: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub program: Option<Box<Program>>,
+}
+
+/// The interpreter or other program that a task ran. It is in no key.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Program {
+    /// Where it was found. For Python, this decides the environment.
+    pub path: String,
+    /// The file that its links lead to.
+    pub resolved: String,
+    /// Absent if the file may be run but not read.
+    pub blake3: Option<Digest>,
 }
 
 /// Names one result of a task. A task has several if it was computed again and came out different.

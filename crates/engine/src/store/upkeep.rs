@@ -4,17 +4,19 @@ use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
-use graunt_base::error::{Attempt, Error, Result};
+use graunt_base::error::{Error, Result};
 use rayon::prelude::*;
 
-use super::journal::Unrecorded;
-use super::lease::is_held;
+use super::journal::{Unrecorded, busy_since};
+use super::presence::alive_since;
 use super::{
-    Area, Collection, Digest, RecordId, Store, Stored, TaskRecord, entries, is_of_later_format,
-    read_record,
+    Area, Collection, Digest, RecordId, Store, Stored, TaskRecord, is_of_later_format, read_record,
 };
+
+/// A killed run may come back for its jobs and checkpoints, but not after longer than this.
+const LONGEST_ABSENCE: Duration = Duration::from_secs(30 * 86400);
 
 #[derive(Clone, Copy, Default, serde::Serialize)]
 pub struct Tally {
@@ -26,6 +28,8 @@ pub struct Damage {
     pub path: PathBuf,
     /// It names the file.
     pub cause: Error,
+    /// Of a task record that is whole itself, but lacks a part. The runs that name it can still read its result.
+    pub incomplete: Option<RecordId>,
 }
 
 impl Tally {
@@ -33,19 +37,6 @@ impl Tally {
         let sizes = paths.iter().filter_map(|path| Some(path.metadata().ok()?.len()));
         Tally { files: paths.len(), bytes: sizes.sum() }
     }
-}
-
-/// Links are not followed, so no other folder is ever listed.
-pub fn files_below(folder: &Path) -> Result<Vec<PathBuf>> {
-    let mut files = Vec::new();
-    for path in entries(folder)? {
-        if path.symlink_metadata().is_ok_and(|about| about.is_dir()) {
-            files.extend(files_below(&path)?);
-        } else {
-            files.push(path);
-        }
-    }
-    Ok(files)
 }
 
 fn digest_in_name(path: &Path) -> Option<Digest> {
@@ -59,11 +50,7 @@ fn id_in_name(path: &Path) -> Option<RecordId> {
 }
 
 impl Store {
-    pub fn files(&self, area: Area) -> Result<Vec<PathBuf>> {
-        files_below(&self.area(area))
-    }
-
-    /// The objects or task records, by their hashes. Files with other names are not ours.
+    /// The objects or task records, by their hashes.
     pub fn digests(&self, area: Area) -> Result<Vec<Digest>> {
         Ok(self.files(area)?.iter().filter_map(|path| digest_in_name(path)).collect())
     }
@@ -102,7 +89,11 @@ impl Store {
                 !leaves.contains_key(&(object, object)) || faults.contains_key(&(object, object))
             })
             .filter_map(|object| {
-                Some(Damage { cause: self.object(object).err()?, path: self.object_path(object) })
+                Some(Damage {
+                    cause: self.object(object).err()?,
+                    path: self.object_path(object),
+                    incomplete: None,
+                })
             })
             .collect();
         for (path, record) in &records {
@@ -115,22 +106,59 @@ impl Store {
                 Err(cause) => Some(cause.clone()),
                 Ok(record) => record.as_ref().and_then(fault).map(|cause| cause.in_file(&path)),
             };
-            damage.extend(cause.map(|cause| Damage { path, cause }));
+            damage.extend(cause.map(|cause| Damage { path, cause, incomplete: None }));
+        }
+        // A run that finds a step's record does not look for its parts, so it would never mend one.
+        let faulty: HashSet<PathBuf> = damage.iter().map(|damage| damage.path.clone()).collect();
+        let is_lost = |path: &PathBuf| {
+            !path.exists() || (faulty.contains(path) && self.why_to_leave(path).is_none())
+        };
+        for (path, record) in
+            records.iter().filter(|(path, _)| id_in_name(path).is_none() && !faulty.contains(path))
+        {
+            let Ok(Some(record)) = record else { continue };
+            if let Some(part) =
+                record.parts.iter().map(|&part| self.record_path(part)).find(is_lost)
+            {
+                let cause =
+                    error!("its part {} is damaged or missing", part.display()).in_file(path);
+                damage.push(Damage { path: path.clone(), cause, incomplete: Some(record.id()) });
+            }
         }
         // A collection may have run meanwhile.
+        self.await_collection();
         damage.retain(|damage| damage.path.exists());
         Ok(damage)
     }
 
-    /// Moves a damaged file to where no run looks. What a later version wrote is left alone.
-    pub fn set_aside(&self, path: &Path) -> Result<bool> {
-        if fs::read(path).is_ok_and(|bytes| is_of_later_format(&bytes)) {
-            return Ok(false);
+    /// What to do about a file that this process cannot read, if the file may be whole all the same.
+    fn why_to_leave(&self, path: &Path) -> Option<String> {
+        match fs::read(path) {
+            Ok(bytes) => is_of_later_format(&bytes).then(|| {
+                "a later version of graunt wrote it: leave the upkeep of this cache to that one"
+                    .into()
+            }),
+            Err(cause) => {
+                (cause.kind() == ErrorKind::PermissionDenied).then(|| self.folder.how_to_share())
+            }
         }
-        let folder = self.area(Area::Damaged);
-        let aside = folder.join(path.file_name().unwrap_or_default());
-        let moved = self.folder.inside(&folder, || fs::rename(path, &aside));
-        moved.map(|()| true).or_fail(format_args!("cannot set {} aside", path.display()))
+    }
+
+    /// Adds what to do about a record that stops a collection.
+    pub fn unreadable(&self, error: Error, path: &Path) -> Error {
+        error.hint(self.why_to_leave(path).unwrap_or("run `graunt cache check` first".into()))
+    }
+
+    /// Moves a damaged file to where no new run looks.
+    pub fn set_aside(&self, Damage { path, incomplete, .. }: &Damage) -> Result<()> {
+        if let Some(hint) = self.why_to_leave(path) {
+            return Err(error!("left alone").hint(hint));
+        }
+        let damaged = || self.area(Area::Damaged).join(path.file_name().unwrap_or_default());
+        let aside = incomplete.map_or_else(damaged, |id| self.replaced_path(id));
+        let moved =
+            self.folder.inside(graunt_base::files::folder_of(&aside), || fs::rename(path, &aside));
+        self.folder.explain(moved, "cannot set it aside")
     }
 }
 
@@ -143,8 +171,7 @@ impl Collection<'_> {
         results: &HashSet<RecordId>,
         runs: &[Unrecorded],
     ) -> Result<Vec<PathBuf>> {
-        let store = self.store;
-        let busy_since = store.busy_since(runs);
+        let (store, busy_since) = (self.store, busy_since(runs));
         let is_fresh = |path: &PathBuf| {
             let modified = || path.metadata().and_then(|about| about.modified());
             busy_since.is_some_and(|since| modified().unwrap_or(SystemTime::now()) >= since)
@@ -154,14 +181,15 @@ impl Collection<'_> {
         pending.extend(
             records.iter().filter(|path| is_fresh(path)).filter_map(|path| digest_in_name(path)),
         );
-        let unreadable = |error: Error| error.hint("run `graunt cache check` first");
         let (mut needed, mut garbage) = (HashSet::new(), Vec::new());
         // A journal has only keys, so it holds on to every result under them.
         let journalled: HashSet<&Digest> = runs.iter().flat_map(|run| &run.relied_on).collect();
         for (path, id) in records.iter().filter_map(|path| Some((path, id_in_name(path)?))) {
             if !(results.contains(&id) || journalled.contains(&id.key) || is_fresh(path)) {
                 garbage.push(path.clone());
-            } else if let Some(record) = read_record(path, id.key).map_err(unreadable)? {
+            } else if let Some(record) =
+                read_record(path, id.key).map_err(|error| store.unreadable(error, path))?
+            {
                 pending.extend(&record.parts);
                 needed.extend(record.output.objects());
             }
@@ -170,7 +198,10 @@ impl Collection<'_> {
             if !needed.insert(digest) {
                 continue;
             }
-            if let Some(record) = store.record(digest).map_err(unreadable)? {
+            if let Some(record) = store
+                .record(digest)
+                .map_err(|error| store.unreadable(error, &store.record_path(digest)))?
+            {
                 pending.extend(&record.parts);
                 needed.extend(record.output.objects());
             }
@@ -181,6 +212,13 @@ impl Collection<'_> {
         for area in [Area::Damaged, Area::Logs, Area::Scratch] {
             garbage.extend(store.files(area)?);
         }
+        let is_abandoned = |path: &PathBuf| {
+            let modified = path.metadata().and_then(|about| about.modified());
+            modified.is_ok_and(|time| time.elapsed().unwrap_or_default() > LONGEST_ABSENCE)
+        };
+        for area in [Area::Jobs, Area::Checkpoints] {
+            garbage.extend(store.files(area)?.into_iter().filter(is_abandoned));
+        }
         garbage.retain(|path| !is_fresh(path));
         Ok(garbage)
     }
@@ -189,11 +227,16 @@ impl Collection<'_> {
         for path in paths {
             match fs::remove_file(path) {
                 Err(cause) if cause.kind() == ErrorKind::NotFound => {}
-                removed => removed.or_fail(format_args!("cannot remove {}", path.display()))?,
+                removed => self
+                    .store
+                    .folder
+                    .explain(removed, format_args!("cannot remove {}", path.display()))?,
             }
         }
         // Taking the lease of a killed process and giving it up removes its file.
-        for path in self.store.files(Area::Leases)?.iter().filter(|path| !is_held(path)) {
+        for path in
+            self.store.files(Area::Leases)?.iter().filter(|path| alive_since(path).is_none())
+        {
             drop(self.store.lease(&path.file_name().unwrap_or_default().to_string_lossy()));
         }
         Ok(())

@@ -93,9 +93,7 @@ pub fn install(device: Device, announce: Announce) -> Result<PathBuf> {
     for &(is_wanted, digest) in libraries {
         let (name, library) = unpack(&wheel, is_wanted, digest)?;
         path = folder.join(&name);
-        // Renamed into place, so that another process never loads half a library.
-        fs::write(scratch.path().join(&name), library).or_fail(&attempt)?;
-        fs::rename(scratch.path().join(&name), &path).or_fail(&attempt)?;
+        graunt_base::files::write_whole(&path, &library)?;
     }
     Ok(path)
 }

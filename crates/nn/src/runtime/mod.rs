@@ -110,11 +110,13 @@ impl Inference {
             )
             .hint(format!("start the program with {TELEMETRY_SWITCH}=1")));
         }
-        let path = match (locate::library(self.device)?, self.download) {
+        let mut flaws = Vec::new();
+        let path = match (locate::library(self.device, &mut flaws)?, self.download) {
             (Some(path), _) => path,
             (None, Some(announce)) => install::install(Device::Cpu, announce)?,
             (None, None) => {
-                return Err(error!("networks need ONNX Runtime, which is not installed, and fetching it is not allowed offline")
+                let flaws: String = flaws.iter().map(|flaw| format!("; {flaw}")).collect();
+                return Err(error!("networks need ONNX Runtime, which is not installed, and fetching it is not allowed offline{flaws}")
                     .hint("run `graunt runtime install` with a network, or set ORT_DYLIB_PATH to the library"));
             }
         };

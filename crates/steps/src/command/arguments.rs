@@ -20,14 +20,21 @@ pub fn check_name(name: &str) -> Result<()> {
     Ok(())
 }
 
+/// An output may be declared with an extension, as `figure.png` is.
+pub fn without_extension(declared: &str) -> &str {
+    declared.split('.').next().unwrap_or_default()
+}
+
 /// The text before the first slot, the slot, and the text after it.
 fn next_slot(text: &str) -> Option<(&str, Slot<'_>, &str)> {
     text.match_indices('{').find_map(|(start, _)| {
         let (inside, after) = text[start + 1..].split_once('}')?;
         let slot = match inside.split_once('.') {
+            Some(("out", name)) if name.split('.').all(|part| check_name(part).is_ok()) => {
+                Slot::Output(name)
+            }
             Some((_, name)) if check_name(name).is_err() => return None,
             Some(("in", name)) => Slot::Input(name),
-            Some(("out", name)) => Slot::Output(name),
             _ => Some(Slot::Seed).filter(|_| inside == "seed")?,
         };
         Some((&text[..start], slot, after))

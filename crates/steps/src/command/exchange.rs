@@ -4,7 +4,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use graunt_base::error::{Attempt, Result, Warnings};
-use graunt_engine::store::Artifact;
+use graunt_base::files::{folder_of, write_temporary};
+use graunt_base::text::some_of;
+use graunt_engine::store::{Artifact, entries};
 use graunt_engine::{Kind, Supplied, Task};
 use graunt_formats::{self as formats, Dialect, Findings, Layout, Source};
 use indexmap::IndexMap;
@@ -12,6 +14,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{self, Deserializer};
 use serde::{Deserialize, Serialize};
 
+use super::folders;
 use super::tables::{as_predictions, plain_csv, plain_table};
 use crate::kinds::{ANY_MODEL, FILE, MORTALITY, PREDICTIONS, TABLE};
 use crate::stored_model::networks;
@@ -32,6 +35,7 @@ pub enum Declared {
     Predictions,
     Mortality,
     File,
+    Folder,
 }
 
 pub fn declarations<'de, D: Deserializer<'de>>(
@@ -73,14 +77,15 @@ impl Format {
 
 /// Writes an input into the program's folder. A model becomes a folder of ONNX files.
 pub fn hand_over(input: &Supplied, format: Format, folder: &Path) -> Result<PathBuf> {
-    let write = |path: PathBuf, bytes: &[u8]| {
-        fs::write(&path, bytes)
-            .or_fail(format_args!("cannot write {}", path.display()))
-            .map(|()| path)
-    };
+    let write = |path: PathBuf, bytes: &[u8]| write_temporary(&path, bytes).map(|()| path);
     let path = |extension: &str| folder.join(format!("in.{}{extension}", input.port));
     if input.facts.kind == FILE {
-        return write(path(""), &input.value.bytes()?);
+        let Some(files) = folders::files_in(input.value)? else {
+            return write(path(""), &input.value.bytes()?);
+        };
+        fs::create_dir(path("")).or_fail(path("").display())?;
+        files.iter().try_for_each(|(name, bytes)| write_temporary(&path("").join(name), bytes))?;
+        return Ok(path(""));
     }
     if ANY_MODEL.contains(&input.facts.kind) {
         let files = networks(input.value)?;
@@ -101,33 +106,61 @@ pub fn hand_over(input: &Supplied, format: Format, folder: &Path) -> Result<Path
     )
 }
 
+/// The path itself, or else the one that a writer such as `numpy.save` made of it by adding an extension.
+fn written_as(path: &Path) -> Result<PathBuf> {
+    if path.exists() {
+        return Ok(path.into());
+    }
+    let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let mut found = entries(folder_of(path))?;
+    found.retain(|other| name(other).starts_with(&format!("{}.", name(path))));
+    match &found[..] {
+        [] => Err(error!("the program did not write it")
+            .hint("pass it the path, with `{out.NAME}` in `run`")),
+        [only] => Ok(only.clone()),
+        _ => Err(error!(
+            "the program wrote several files for it: {}",
+            some_of(found.iter().map(|path| name(path)), 6)
+        )
+        .hint("declare it as a `folder`, and write them into that")),
+    }
+}
+
 impl Declared {
     pub fn kind(self) -> Kind {
         match self {
             Declared::Table => TABLE,
             Declared::Predictions => PREDICTIONS,
             Declared::Mortality => MORTALITY,
-            Declared::File => FILE,
+            Declared::File | Declared::Folder => FILE,
         }
     }
 
-    pub fn path(self, name: &str, format: Format, folder: &Path) -> PathBuf {
-        folder.join(format!(
-            "out.{name}{}",
-            if self.kind() == FILE { "" } else { format.extension() }
-        ))
+    /// Where the program is to write it. `declared` is its name with any extension.
+    pub fn prepare(self, declared: &str, format: Format, folder: &Path) -> Result<PathBuf> {
+        let has_own_extension = self.kind() == FILE || declared.contains('.');
+        let path = folder.join(format!(
+            "out.{declared}{}",
+            if has_own_extension { "" } else { format.extension() }
+        ));
+        if matches!(self, Declared::Folder) {
+            fs::create_dir(&path).or_fail(path.display())?;
+        }
+        Ok(path)
     }
 
     pub fn take_over(self, path: &Path, task: &Task, warnings: &mut Warnings) -> Result<Artifact> {
-        let bytes = match fs::read(path) {
-            Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => {
-                return Err(error!("the program did not write it")
-                    .hint("pass it the path, with `{out.NAME}` in `run`"));
-            }
-            read => read.or_fail(path.display())?,
-        };
+        let path = &written_as(path)?;
+        if path.is_dir() {
+            return match self.kind() {
+                FILE => folders::take_over(path),
+                _ => Err(error!("the program wrote a folder, not a table")
+                    .hint("declare it as a `folder`")),
+            };
+        }
+        let bytes = fs::read(path).or_fail(path.display())?;
         Ok(match self {
-            Declared::File => Artifact::Bytes(bytes),
+            Declared::File | Declared::Folder => Artifact::Bytes(bytes),
             Declared::Table => plain_table(bytes)?.into(),
             Declared::Predictions => as_predictions(plain_table(bytes)?, task)?.into(),
             Declared::Mortality => {

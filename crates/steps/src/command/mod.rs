@@ -1,29 +1,32 @@
 //! A user's own program as a step.
 
 mod arguments;
+mod copies;
 mod exchange;
+pub(crate) mod folders;
+mod outside;
 mod tables;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::os::unix::fs::PermissionsExt;
-use std::path::{Component, Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Mutex;
 
-use graunt_base::error::{Attempt, Result, Warnings};
-use graunt_engine::pipeline::{FilePath, Node, Time, plain_path};
+use graunt_base::error::{Result, Warnings};
+use graunt_engine::pipeline::{FilePath, Node, Time};
 use graunt_engine::store::{Artifact, Recipe};
 use graunt_engine::{Facts, Inputs, Output, OutputFacts, Outputs, Step, StepType, Task, Variants};
 use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use self::arguments::{Slot, check_name};
+use self::arguments::{Slot, check_name, without_extension};
+use self::copies::Copies;
 use self::exchange::{Declared, Format};
 use crate::kinds::{
     BACKTEST, CELLS, E0_MODEL, FILE, FINDINGS, GROUP_MODEL, MODEL, MORTALITY, PATHS, PREDICTIONS,
     SCORES, TABLE,
 };
-use crate::{Services, files, process};
+use crate::{Services, process};
 
 /// The output that holds what a program printed. It need not come out the same twice.
 pub const LOG: &str = "log";
@@ -61,7 +64,8 @@ struct Options {
     /// Scripts and other files that it reads. They go into the key, and are copied into its folder.
     #[serde(skip_serializing)]
     files: Vec<FilePath>,
-    /// What it writes, by name: `table`, `predictions`, `mortality` or `file`. A list of names declares tables.
+    /// What it writes, by name: `table`, `predictions`, `mortality`, `file` or `folder`. A name may have an extension,
+    /// as in `figure.png: file`. A list of names declares tables.
     #[serde(deserialize_with = "exchange::declarations")]
     #[schemars(schema_with = "exchange::declarations_schema")]
     outputs: IndexMap<String, Declared>,
@@ -77,10 +81,11 @@ struct Options {
 }
 
 struct Command {
+    /// As they go into the key: an argument that names a file has the file's name, which keeps its path out.
     options: Options,
-    files: Vec<PathBuf>,
-    /// Where each lies in the private folder.
-    copies: Vec<PathBuf>,
+    /// `run` as it was written.
+    written: Vec<Node>,
+    copies: Copies,
 }
 
 /// The engine's names of outputs last as long as the process.
@@ -91,16 +96,6 @@ fn lasting(name: &str) -> &'static str {
         names.insert(String::leak(name.into()));
     }
     names.get(name).expect("it was inserted")
-}
-
-/// A file keeps its path from the pipeline's folder down, and otherwise only its name. `whole` is where
-/// `written` leads now, which in a bundle is not where it once did.
-fn copy_path(file: &Path, whole: &Path, written: &Path) -> PathBuf {
-    let parts = || written.components().filter(|part| *part != Component::CurDir);
-    let is_downward = parts().all(|part| matches!(part, Component::Normal(_)));
-    let base = whole.ancestors().nth(parts().count()).filter(|_| is_downward);
-    let kept = base.and_then(|base| file.strip_prefix(base).ok());
-    plain_path(kept.unwrap_or(Path::new(file.file_name().unwrap_or_default())))
 }
 
 fn build(node: &Node) -> Result<Variants> {
@@ -115,67 +110,35 @@ fn build(node: &Node) -> Result<Variants> {
             .option("run")
             .hint(hint));
     }
-    for name in options.outputs.keys() {
-        check_name(name).map_err(|error| error.option("outputs"))?;
+    let mut names = BTreeSet::new();
+    for declared in options.outputs.keys() {
+        declared.split('.').try_for_each(check_name).map_err(|error| error.option("outputs"))?;
+        let name = without_extension(declared);
         ensure!(name != LOG, option: "outputs", "`{LOG}` is taken by what the program prints");
+        ensure!(names.insert(name), option: "outputs", "two outputs are named `{name}`, but for their extensions");
     }
     for slot in arguments::slots(&options.run) {
         if let Slot::Output(name) = slot
-            && !options.outputs.contains_key(name)
+            && !(names.contains(name) || options.outputs.contains_key(name))
         {
             return Err(error!("`outputs` does not declare `{name}`")
                 .option("run")
                 .suggest(name, options.outputs.keys()));
         }
     }
-    let (mut files, mut copies) = (Vec::new(), Vec::new());
-    let written = node.get("files").map_or(Ok(Vec::new()), Node::parse::<Vec<String>>)?;
-    for (path, written) in options.files.iter().zip(written) {
-        let whole = path.base.join(&path.written);
-        ensure!(!whole.is_dir(), option: "files", "{written} is a folder; for its files write `{written}/**/*`");
-        let found =
-            files::find(std::slice::from_ref(path)).map_err(|error| error.option("files"))?;
-        for file in found {
-            let copy = copy_path(&file, &whole, Path::new(&written));
-            if file == whole {
-                // An argument that names the file follows it into the folder, which keeps its path out of the key.
-                for (position, argument) in
-                    options.run.iter_mut().enumerate().filter(|(_, argument)| **argument == written)
-                {
-                    let is_ambiguous =
-                        position == 0 || copy.as_os_str().as_encoded_bytes().starts_with(b"-");
-                    *argument =
-                        format!("{}{}", if is_ambiguous { "./" } else { "" }, copy.display());
-                }
-            }
-            if !files.contains(&file) {
-                ensure!(!copies.contains(&copy), option: "files", "two files would both be {} in the program's folder", copy.display());
-                files.push(file);
-                copies.push(copy);
-            }
-        }
-    }
-    Variants::one(Command { options, files, copies })
+    let texts = node.get("files").map_or(Ok(Vec::new()), Node::parse::<Vec<String>>)?;
+    let copies = Copies::new(options.files.iter().zip(texts), &options.run)
+        .map_err(|error| error.option("files"))?;
+    options.run = copies.followed(&options.run, &copies.names);
+    let written =
+        node.get("run").map_or(&[][..], |run| run.items().unwrap_or(std::slice::from_ref(run)));
+    Variants::one(Command { options, written: written.into(), copies })
 }
 
 impl Command {
     /// R takes no seed above 2³¹ - 1.
     fn seed(&self, task: &Task) -> u32 {
         self.options.seed.unwrap_or_else(|| (task.seed() % (1 << 31)) as u32)
-    }
-
-    fn copy_files(&self, task: &Task, folder: &Path) -> Result<()> {
-        for (file, copy) in task.files().iter().zip(&self.copies) {
-            let path = folder.join(copy);
-            let write = || {
-                std::fs::create_dir_all(path.parent().unwrap_or(folder))?;
-                std::fs::write(&path, &file.bytes)?;
-                // A file's mode is not in the key, so it must not matter.
-                std::fs::set_permissions(&path, std::fs::Permissions::from_mode(0o700))
-            };
-            write().or_fail(format_args!("cannot write {}", path.display()))?;
-        }
-        Ok(())
     }
 }
 
@@ -190,7 +153,11 @@ impl Step for Command {
     }
 
     fn files(&self) -> &[PathBuf] {
-        &self.files
+        &self.copies.sources
+    }
+
+    fn cautions(&self, _: &[&Facts]) -> Vec<String> {
+        outside::undeclared(&self.written, &self.copies)
     }
 
     fn check_ports(&self, ports: &[&str]) -> Result<()> {
@@ -216,7 +183,7 @@ impl Step for Command {
                 let data = inputs.iter().filter(|input| input.kind == MORTALITY);
                 facts.learned_from.extend(data.map(|input| input.covers.clone()));
             }
-            outputs.shift_insert(position, lasting(name), facts);
+            outputs.shift_insert(position, lasting(without_extension(name)), facts);
         }
         Ok(())
     }
@@ -229,7 +196,7 @@ impl Step for Command {
             .with(
                 "option files",
                 serde_json::json!(
-                    self.copies.iter().map(|copy| copy.to_string_lossy()).collect::<Vec<_>>()
+                    self.copies.names.iter().map(|name| name.to_string_lossy()).collect::<Vec<_>>()
                 ),
             )
             .with("kinds", serde_json::json!(kinds)))
@@ -237,28 +204,42 @@ impl Step for Command {
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
         let Options { run, outputs, format, env, timeout, .. } = &self.options;
-        let private = tempfile::Builder::new()
-            .prefix("graunt-")
-            .permissions(std::fs::Permissions::from_mode(0o700))
-            .tempdir();
-        let private = private.or_fail("cannot make a folder for the program")?;
-        let folder = std::path::absolute(private.path()).or_fail(private.path().display())?;
-        self.copy_files(task, &folder)?;
+        let programs = &task.services::<Services>().programs;
+        let (private, original) =
+            (programs.folder()?, self.written[0].folders().pop().unwrap_or_default());
+        let folder = self.copies.write(task, private.path(), &original)?;
         let inputs = task
             .inputs()
             .map(|input| Ok((input.port, exchange::hand_over(&input, *format, &folder)?)));
         let inputs = inputs.collect::<Result<BTreeMap<_, _>>>()?;
-        let output_path = |name: &str| outputs[name].path(name, *format, &folder);
-        let seed = self.seed(task).to_string();
-        let arguments = arguments::filled(run, |slot| match slot {
-            Slot::Input(name) => inputs[name].clone().into(),
-            Slot::Output(name) => output_path(name).into(),
-            Slot::Seed => seed.clone().into(),
+        let paths = outputs.iter().map(|(name, declared)| {
+            Ok((without_extension(name), declared.prepare(name, *format, &folder)?))
         });
+        let paths = paths.collect::<Result<BTreeMap<_, _>>>()?;
+        let output_path = |name: &str| &paths[without_extension(name)];
+        let seed = self.seed(task).to_string();
+        let arguments =
+            arguments::filled(&self.copies.followed(run, &self.copies.places), |slot| match slot {
+                Slot::Input(name) => inputs[name].clone().into(),
+                Slot::Output(name) => output_path(name).into(),
+                Slot::Seed => seed.clone().into(),
+            });
         let variables =
             env.iter().map(|(name, value)| (&**name, &**value)).chain([("GRAUNT_SEED", &*seed)]);
+        let program = outside::program(&self.written[0], &arguments[0], &folder);
+        let search = env
+            .get("PATH")
+            .map(Into::into)
+            .or_else(|| std::env::var_os("PATH"))
+            .unwrap_or_default();
+        if let Some(identity) =
+            outside::identify(&program, &search, [private.path(), &folder], programs)
+        {
+            task.note_program(identity);
+        }
         let (ending, log) = process::run(
-            &task.services::<Services>().programs,
+            programs,
+            &program,
             &arguments,
             variables,
             &folder,
@@ -266,9 +247,9 @@ impl Step for Command {
         )?;
         let made = ending.and_then(|()| {
             let take = |(name, declared): (&String, &Declared)| {
-                let made = declared.take_over(&output_path(name), task, warnings);
+                let made = declared.take_over(output_path(name), task, warnings);
                 Ok((
-                    lasting(name),
+                    lasting(without_extension(name)),
                     made.map_err(|error| error.within(format_args!("the output `{name}`")))?,
                 ))
             };

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use graunt_base::error::{Result, Warnings};
 use graunt_base::table::Column;
-use graunt_engine::store::{Artifact, Recipe};
+use graunt_engine::store::{Artifact, Checkpoint, Recipe};
 use graunt_engine::{Part, Task};
 use graunt_models::neural::ENSEMBLE_OPTIONS;
 use graunt_models::training::{NetworkModel, TrainingSet, Trial};
@@ -88,25 +88,43 @@ pub fn parts(model_name: &str, model: &impl NetworkModel, task: &Task) -> Result
         options.as_object_mut().into_iter().for_each(|options| {
             options.retain(|option, _| !ENSEMBLE_OPTIONS.contains(&option.as_str()))
         });
-        let recipe = Recipe::default()
+        let mut recipe = Recipe::default()
             .with("model", network_in_keys(model_name))
             .with_options(&options)
             .with("data", data.to_table().identity())
             .with("seed", seed);
+        // A trial's members are never cached, but their keys name their checkpoints.
+        if until.is_some() || fold.is_some() {
+            recipe = recipe.with("stage", serde_json::json!(Stage { until, fold }));
+        }
         let (members, cost) = (model.training().members, member_cost(&model, data.cells().count()));
         // The samples are laid out by the first member to run, and freed after the last.
         let shared = Arc::new((name, model, data, OnceLock::new()));
         for member in 1..=members {
             let (shared, label) = (shared.clone(), format!("{} member {member}", shared.0));
             let from = checkpoints.next().map(|(_, checkpoint)| checkpoint.bytes()).transpose()?;
-            parts.push(Part::new(label.trim_start(), recipe.clone().with("member", member), cost, move |warnings| {
-                    let (name, model, data, training_set) = &*shared;
-                    let training_set = training_set.get_or_init(|| model.training_set(data, &mut Warnings::new())).as_ref().map_err(Clone::clone)?;
-                    let trial = Trial { leg: Leg { from: from.as_deref(), until }, fold };
-                    let (trained, onnx) = training_set.train_member(seed, name, member, trial)?;
-                    warnings.extend(trained.diverged.then(|| format!("training diverged after epoch {}; the best weights until then are kept", trained.losses.len())));
-                    store_member(training_set, owner(name, data), member, &trained, onnx)
-                }));
+            let train = move |warnings: &mut Warnings, checkpoint: &Checkpoint| {
+                let (name, model, data, training_set) = &*shared;
+                let training_set =
+                    training_set.get_or_init(|| model.training_set(data, &mut Warnings::new()));
+                let (training_set, saved) =
+                    (training_set.as_ref().map_err(Clone::clone)?, checkpoint.load());
+                let from = saved.as_deref().or(from.as_deref());
+                let leg = Leg { from, until, save: Some(&|state| checkpoint.offer(state)) };
+                let (trained, onnx) =
+                    training_set.train_member(seed, name, member, Trial { leg, fold })?;
+                if trained.diverged {
+                    let epochs = trained.losses.len();
+                    warnings.push(format!("training diverged after epoch {epochs}; the best weights until then are kept"));
+                }
+                store_member(training_set, owner(name, data), member, &trained, onnx)
+            };
+            parts.push(Part::resumable(
+                label.trim_start(),
+                recipe.clone().with("member", member),
+                cost,
+                train,
+            ));
         }
     }
     Ok(parts)

@@ -1,8 +1,9 @@
 //! Takes a user's own ONNX files as an ensemble. Nothing is trained.
 
-use std::path::PathBuf;
+use std::path::{Component, Path, PathBuf};
 
-use graunt_base::error::{Result, Warnings};
+use bytes::Bytes;
+use graunt_base::error::{Attempt, Result, Warnings};
 use graunt_base::table::Column;
 use graunt_engine::pipeline::{FilePath, Node};
 use graunt_engine::store::{Artifact, Recipe};
@@ -10,6 +11,8 @@ use graunt_engine::{Facts, OutputFacts, Outputs, Step, Task, Variants};
 use graunt_models::neural::{Design, Ensemble, Feedback, History, Layout, Noise, UserNetwork};
 use graunt_models::{Members, summary};
 use graunt_mortality::Mortality;
+use graunt_nn::external_data;
+use indexmap::IndexSet;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -22,7 +25,7 @@ use crate::stored_model::{numbered, store_ensemble, with_runtime};
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Options {
-    /// ONNX files or globs. Several are the members of an ensemble.
+    /// ONNX files or globs. Several are the members of an ensemble. Weights in external files are read with them.
     #[serde(skip_serializing)]
     path: Vec<FilePath>,
     /// How many past years it reads, oldest first.
@@ -33,8 +36,11 @@ pub struct Options {
     feedback: Feedback,
     /// Where the noise in intervals comes from.
     noise: Noise,
+    /// The networks, and then the files of their external weights.
     #[serde(skip)]
     files: Vec<PathBuf>,
+    #[serde(skip)]
+    members: usize,
 }
 
 impl Default for Options {
@@ -46,6 +52,7 @@ impl Default for Options {
             feedback: Feedback::Own,
             noise: Noise::Validation,
             files: Vec::new(),
+            members: 0,
         }
     }
 }
@@ -53,7 +60,40 @@ impl Default for Options {
 pub fn build(_: &str, options: &Node) -> Result<Variants> {
     let step: Options = options.parse()?;
     ensure!((1..=1000).contains(&step.lookback), option: "lookback", "`lookback` is from 1 to 1000");
-    Variants::one(Options { files: files::find(&step.path)?, ..step })
+    let (mut networks, mut weights) = (files::find(&step.path)?, IndexSet::new());
+    for network in &networks {
+        weights.extend(weights_of(network).map_err(|error| error.in_file(network).option("path"))?);
+    }
+    // A glob may have matched the weights too.
+    networks.retain(|file| !weights.contains(file));
+    ensure!(!networks.is_empty(), option: "path", "the files name each other as their weights");
+    Variants::one(Options {
+        members: networks.len(),
+        files: networks.into_iter().chain(weights).collect(),
+        ..step
+    })
+}
+
+fn weights_of(network: &Path) -> Result<Vec<PathBuf>> {
+    let beside = |location: String| {
+        let is_inside = Path::new(&location)
+            .components()
+            .all(|part| matches!(part, Component::Normal(_) | Component::CurDir));
+        ensure!(is_inside, "its external weights are in `{location}`, outside its own folder");
+        let path = network.with_file_name(&location);
+        if !path.is_file() {
+            return Err(error!(
+                "its external weights are in {}, and there is no such file",
+                path.display()
+            )
+            .hint("keep that file beside the network, or export it with external_data=False"));
+        }
+        Ok(path)
+    };
+    external_data::locations(&std::fs::read(network).or_fail("cannot read it")?)
+        .into_iter()
+        .map(beside)
+        .collect()
 }
 
 impl Step for Options {
@@ -91,22 +131,27 @@ impl Step for Options {
         };
         let history = History::new(&Mortality::from_table(&data.table()?)?, warnings)?;
         let runtime = runtime(task)?;
-        for file in files {
-            runtime
-                .open(&file.bytes)
-                .and_then(|session| network.check(&history, &session))
-                .map_err(|error| error.in_file(&file.path))?;
+        let mut networks = Vec::<Bytes>::new();
+        for file in &files[..self.members] {
+            let weights = |location: &str| {
+                let path = file.path.with_file_name(location);
+                files.iter().find(|file| file.path == path).map(|file| &file.bytes[..])
+            };
+            let checked = external_data::inlined(&file.bytes, weights).and_then(|onnx| {
+                network.check(&history, &runtime.open(&onnx)?).map(|()| onnx.into())
+            });
+            networks.push(checked.map_err(|error| error.in_file(&file.path))?);
         }
         let ensemble = Ensemble::new(Design::Onnx(network), history);
         let mut members =
-            Members::new(runtime, files.len(), |member| Ok(files[member].bytes.clone()));
+            Members::new(runtime, networks.len(), |member| Ok(networks[member].clone()));
         let assessment = ensemble.assess(&mut members, task.seed())?;
         let summary = summary(None, true, assessment.cells, 0, assessment.goodness)
             .with("npar", Column::optional_int([None::<i64>]));
         let summary = ["aic", "bic"]
             .iter()
             .fold(summary, |summary, name| summary.with(name, Column::float([None])));
-        let members = numbered(files.iter().map(|file| Artifact::Bytes(file.bytes.to_vec())));
+        let members = numbered(networks.iter().map(|onnx| Artifact::Bytes(onnx.to_vec())));
         Ok(vec![
             ("model", store_ensemble(&ensemble.design, data, assessment.noise, members)?),
             ("fitted", assessment.fitted.into()),
