@@ -20,10 +20,7 @@ pub struct Export {
 impl Export {
     pub fn execute(self) -> Result<()> {
         let results = self.subject.results(&self.selection.target())?;
-        let paths = match results.export_folders(&self.output)? {
-            Some(paths) => paths,
-            None => results.export(&self.output)?,
-        };
+        let paths = results.export(&self.output)?;
         if results.is_simulated() && results.is_one_of(graunt_steps::ANY_TABLE) {
             output::tell(graunt_report::SIMULATED);
         }

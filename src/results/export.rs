@@ -20,6 +20,9 @@ impl Results {
     /// A table goes to a `.parquet`, `.csv` or `.json` file, a report to `.html`, and networks to an `.onnx` file or
     /// a folder. Where there are several files, each name gets its labels. Parquet and ONNX files carry their lineage.
     pub fn export(&self, path: impl AsRef<Path>) -> Result<Vec<PathBuf>, Error> {
+        if let Some(paths) = self.export_folders(path.as_ref())? {
+            return Ok(paths);
+        }
         let write =
             |(path, bytes): (PathBuf, Vec<u8>)| Ok(write_whole(&path, &bytes).map(|()| path)?);
         self.files(path.as_ref())?.into_iter().map(write).collect()

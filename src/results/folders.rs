@@ -11,7 +11,7 @@ use crate::file_names::file_stems;
 
 impl Results {
     /// Writes their files below `path`, where there are several under their labels. Nothing if they are not folders.
-    pub(crate) fn export_folders(&self, path: &Path) -> Result<Option<Vec<PathBuf>>> {
+    pub(super) fn export_folders(&self, path: &Path) -> Result<Option<Vec<PathBuf>>> {
         if !self.is_one_of(&[FILE]) {
             return Ok(None);
         }

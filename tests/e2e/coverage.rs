@@ -13,10 +13,7 @@ const BOUNDS_FOR_FEW_DEATHS: std::ops::RangeInclusive<f64> = 0.83..=0.99;
 /// `tiny` has about three deaths a cell, and none in one cell of eight. `steps` must give `bands`, along the axis `how`.
 fn scored(worlds: usize, areas: usize, steps: &str) -> Project {
     let project = Project::of_steps(&format!(
-        "made:
-          uses: simulate
-          with: {{ areas: {areas}, ages: 65..89, years: 1976..2015, common_index: false }}
-          matrix: {{ seed: 1..{worlds}, size: {{ large: {{ exposure: 1e6 }}, tiny: {{ exposure: 200 }} }} }}
+        "made: {{ uses: simulate, with: {{ areas: {areas}, ages: 65..89, years: 1976..2015, common_index: false }}, matrix: {{ seed: 1..{worlds}, size: {{ large: {{ exposure: 1e6 }}, tiny: {{ exposure: 200 }} }} }} }}
         windows: {{ uses: split, inputs: {{ data: made }}, with: {{ windows: {{ train: ..2005, test: 2006.. }} }} }}
         {steps}
         rates: {{ uses: score, inputs: {{ predicted: bands, observed: windows.test }}, with: {{ metrics: picp }} }}
@@ -62,11 +59,7 @@ fn the_classical_bootstrap_holds() {
         1,
         40,
         "fit: { uses: fit, inputs: { data: windows.train }, with: { model: lee_carter } }
-        bands:
-          uses: bootstrap
-          inputs: { model: fit }
-          with: { replicates: 100, level: 0.9, noise: true, paths: true }
-          matrix: { how: { fitted: {}, residual: { method: residual }, observed: { jump_off: observed }, no_shocks: { uncertainty: [parameter] }, no_noise: { noise: false } } }",
+        bands: { uses: bootstrap, inputs: { model: fit }, with: { replicates: 100, level: 0.9, noise: true, paths: true }, matrix: { how: { fitted: {}, residual: { method: residual }, observed: { jump_off: observed }, no_shocks: { uncertainty: [parameter] }, no_noise: { noise: false } } } }",
     );
     for target in ["rates", "e65"] {
         assert_holds(&project, target, &["fitted", "residual", "observed"]);
@@ -81,11 +74,7 @@ fn an_ensembles_paths_hold() {
         3,
         10,
         "fit: { uses: fit, inputs: { data: windows.train }, with: { model: gru, units: 4, lookback: 5, neighbours: 3, members: 2, epochs: 8, learning_rate: 0.01 } }
-        bands:
-          uses: bootstrap
-          inputs: { model: fit }
-          with: { replicates: 100, level: 0.9, paths: true }
-          matrix: { how: { simulated: {}, published: { interval: published } } }",
+        bands: { uses: bootstrap, inputs: { model: fit }, with: { replicates: 100, level: 0.9, paths: true }, matrix: { how: { simulated: {}, published: { interval: published } } } }",
     );
     assert_holds(&project, "rates", &["simulated"]);
     assert_holds(&project, "e65", &["simulated"]);

@@ -87,6 +87,7 @@ const OWN_VALUES: &[(&str, &str)] = &[
     ("ages", "{ infants: 0 }"),
     ("join", "{ path: other.csv }"),
     ("encoding", "latin1"),
+    ("last_age", "120"),
     ("windows", "{ train: ..2001, test: 2005..2006 }"),
     ("windows.train", "{ train: ..2001, test: 2005..2006 }"),
     ("windows.test", "{ train: ..2000, test: 2005..2007 }"),

@@ -16,8 +16,9 @@ fn small(options: &str) -> Project {
 }
 
 #[test]
-fn intervals_join_the_members_spread_with_the_validation_error() {
+fn published_intervals_join_the_members_spread_with_the_validation_error() {
     let project = small("members: 3, neighbours: 3");
+    project.edit(PIPELINE, "paths: true", "paths: true, interval: published");
     project.run();
     let (ahead, bands, variance) =
         (project.show("ahead"), project.show("bands"), project.show("bands.variance"));
@@ -268,13 +269,13 @@ fn every_kind_of_network_passes_the_checker() {
 }
 
 #[test]
-fn a_path_that_runs_away_is_held_back_with_a_warning() {
+fn a_member_that_runs_away_is_left_out_with_a_warning() {
     let project = denmark(
         "old: { uses: select, inputs: { data: data }, with: { ages: 50..89 } }
         fit: { uses: fit, inputs: { data: old }, with: { model: cnn, members: 2, epochs: 2, learning_rate: 0.05, noise: validation } }
         bands: { uses: bootstrap, inputs: { model: fit }, with: { horizon: 60 } }",
     );
-    assert_says(&project.run().stderr, &["as repeating the year before", "and was held back"]);
+    assert_says(&project.run().stderr, &["as repeating the year before", "1 of 2 members ran far", "are left out"]);
     assert!(project.show("bands").numbers("upper").iter().all(|bound| bound.is_finite()));
 }
 
@@ -284,7 +285,7 @@ fn members_that_never_leave_their_start_are_named() {
         "old: { uses: select, inputs: { data: data }, with: { ages: 50..89, sexes: male } }
         fit: { uses: fit, inputs: { data: old }, with: { model: lstm, units: [8, 8, 8], lookback: 3, members: 4, epochs: 40, learning_rate: 0.003 } }",
     );
-    assert_says(&project.run().stderr, &["2 members hardly learned (number 1, 4)"]);
+    assert_says(&project.run().stderr, &["2 of 4 members hardly learned (number 1, 4), and left out"]);
     project.edit(PIPELINE, "members:", "gate_activation: sigmoid, members:");
     assert!(!project.run().stderr.contains("hardly learned"));
 }

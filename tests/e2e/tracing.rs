@@ -133,3 +133,26 @@ fn a_forecast_leads_to_the_block_that_its_model_learned_from() {
         );
     }
 }
+
+#[test]
+fn a_cell_leads_to_the_lines_of_its_source_files() {
+    let project = three_areas("lives: { uses: life_table, inputs: { data: data } }");
+    let stage = stage_of_data(&project, "lives", "population=B,sex=male,year=2002,age=65");
+    let lines: Vec<String> =
+        project.read("d.csv").lines().map(|line| line.replace(',', " ")).collect();
+    let first = lines.iter().position(|line| line.starts_with("B male 2002 65 ")).unwrap();
+    let expected: Vec<_> = (first..first + 35).map(|index| (index + 1, &lines[index])).collect();
+    assert_eq!(stage["sources"][0]["rows"], serde_json::json!(expected));
+
+    let project = Project::of_steps("data: { uses: ingest, with: { path: [deaths.csv, people.csv], population_date: january, set: { population: A } } }")
+        .with("deaths.csv", "sex,year,age,deaths\r\nmale,2000,0,1\r\n\r\nmale,2001,0,2\r\nmale,2001,1,3\r\n")
+        .with("people.csv", "sex,year,age,headcount\nmale,2000,0,10\nmale,2001,0,20\nmale,2001,1,30\nmale,2002,0,40\nmale,2002,1,50\n");
+    project.run();
+    project.graunt("bundle", &["-o", "a.zip"]).succeeds();
+    for subject in ["study.yaml", "last", "a.zip"] {
+        project.call(&["trace", subject, "data", "--cell", "year=2001,age=0"]).prints(&[
+            "from deaths.csv, 1 line: 4\n    line 4: male 2001 0 2\n",
+            "from people.csv, 2 lines: 3, 5\n",
+        ]);
+    }
+}

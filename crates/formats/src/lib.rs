@@ -35,5 +35,5 @@ pub use language::years::PopulationDate;
 pub use long::lengthen;
 pub use options::{Dash, Decimal, Dialect, LastAge, Layout, Measure, Period, Role, Separator};
 pub use sheet::Sheet;
-pub use tidy::{Source, read_mortality};
+pub use tidy::{Origins, Source, origins, read_mortality};
 pub use typed::read_table;

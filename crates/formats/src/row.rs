@@ -195,27 +195,39 @@ impl Rows {
 
     /// The number that an editor or a spreadsheet shows beside the row. Slow in long text.
     pub fn number(&self, mark: Mark) -> usize {
-        match self {
+        self.numbers([mark]).sum()
+    }
+
+    /// The same for rows in rising order, in one pass.
+    pub fn numbers(&self, marks: impl IntoIterator<Item = Mark>) -> impl Iterator<Item = usize> {
+        let (mut counted, mut line) = (0, 1);
+        marks.into_iter().map(move |mark| match self {
             Rows::Text { text, .. } => {
                 // A mark lies before the empty lines that precede its row.
                 let is_end = |byte: &&u8| matches!(byte, b'\r' | b'\n');
                 let start = (mark as usize).min(text.len());
-                let before = &text[..start + text[start..].iter().take_while(is_end).count()];
-                let pairs = before.windows(2).filter(|pair| pair == b"\r\n").count();
-                1 + before.iter().filter(is_end).count() - pairs
+                let between =
+                    &text[counted..start + text[start..].iter().take_while(is_end).count()];
+                let pairs = between.windows(2).filter(|pair| pair == b"\r\n").count();
+                counted += between.len();
+                line += between.iter().filter(is_end).count() - pairs;
+                line
             }
             Rows::Columns { lines, .. } if !lines.is_empty() => lines[mark as usize] as usize,
             _ => mark as usize + 1,
+        })
+    }
+
+    pub fn unit(&self) -> &'static str {
+        match self {
+            Rows::Grid(_) => "row",
+            Rows::Columns { lines, .. } if lines.is_empty() => "row",
+            _ => "line",
         }
     }
 
     /// "line 3" or "row 3".
     pub fn place(&self, mark: Mark) -> String {
-        let noun = match self {
-            Rows::Grid(_) => "row",
-            Rows::Columns { lines, .. } if lines.is_empty() => "row",
-            _ => "line",
-        };
-        format!("{noun} {}", self.number(mark))
+        format!("{} {}", self.unit(), self.number(mark))
     }
 }

@@ -63,8 +63,8 @@ impl SimulatedBounds {
         draws.sort_unstable_by(f64::total_cmp);
         let (count, tail, last) = (draws.len() as f64, (1.0 - level) / 2.0, draws.len() - 1);
         let (rank, spread) = ((count + 1.0) * tail - 1.0, (count * tail * (1.0 - tail)).sqrt());
-        let outer = (rank - 2.0 * spread).max(0.0) as usize;
-        let inner = ((rank + 2.0 * spread).ceil().max(2.0) as usize).min(last);
+        let outer = (rank - spread).max(0.0) as usize;
+        let inner = ((rank + spread).ceil().max(2.0) as usize).min(last);
         let error = |from: f64, to: f64| spread * (to - from) / (inner - outer) as f64;
         let errors =
             [error(draws[outer], draws[inner]), error(draws[last - inner], draws[last - outer])];

@@ -1,14 +1,15 @@
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use graunt_base::error::{Result, Warnings};
+use graunt_base::table::Table;
 use graunt_engine::pipeline::Node;
 use graunt_engine::store::Recipe;
-use graunt_engine::{Inputs, Output, Outputs, Step, StepType, Task, Variants};
+use graunt_engine::{Inputs, Output, Outputs, SourceRows, Step, StepType, Task, Variants};
 use graunt_formats::{
     self as formats, Findings, LastAge, Layout, Measure, Period, PopulationDate, Role, Source,
 };
-use graunt_mortality::Sex;
+use graunt_mortality::{Mortality, Sex};
 use schemars::JsonSchema;
 
 use crate::files::{self, reading_options};
@@ -95,6 +96,17 @@ impl Ingest {
         let own = self.files.len() - joined.clone().map(|(_, count)| count).sum::<usize>();
         std::iter::once((self, own)).chain(joined)
     }
+
+    fn sources(&self, task: &Task, findings: &mut Findings) -> Result<Vec<Source>> {
+        let (mut sources, mut first) = (Vec::new(), 0);
+        for (options, count) in self.parts() {
+            let dialect = options.dialect();
+            let sheets = files::open(task, first..first + count, &dialect, findings)?;
+            sources.push(Source { sheets, dialect, layout: options.layout() });
+            first += count;
+        }
+        Ok(sources)
+    }
 }
 
 impl Step for Ingest {
@@ -106,6 +118,24 @@ impl Step for Ingest {
         let mut owners =
             self.parts().flat_map(|(options, count)| std::iter::repeat_n(options, count));
         owners.nth(position)?.origin_of(file)
+    }
+
+    fn source_rows(
+        &self,
+        task: &Task,
+        (table, rows): (&Table, &[usize]),
+    ) -> Result<Option<Vec<SourceRows>>> {
+        let data = Mortality::from_table(table)?;
+        let cells: Vec<_> = data.cells().map(|(id, cell)| (id, cell.year, cell.age)).collect();
+        let wanted: BTreeSet<_> = rows.iter().map(|&row| cells[row]).collect();
+        let sources = self.sources(task, &mut Findings::default())?;
+        let found = formats::origins(&sources, |id, year, age| wanted.contains(&(id, year, age)))?;
+        Ok(Some(
+            found
+                .into_iter()
+                .map(|found| SourceRows { file: found.sheet, unit: found.unit, rows: found.rows })
+                .collect(),
+        ))
     }
 
     fn recipe(&self, _: &Task) -> Result<Recipe> {
@@ -120,13 +150,8 @@ impl Step for Ingest {
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        let (mut sources, mut first, mut findings) = (Vec::new(), 0, Findings::default());
-        for (options, count) in self.parts() {
-            let dialect = options.dialect();
-            let sheets = files::open(task, first..first + count, &dialect, &mut findings)?;
-            sources.push(Source { sheets, dialect, layout: options.layout() });
-            first += count;
-        }
+        let mut findings = Findings::default();
+        let sources = self.sources(task, &mut findings)?;
         let table = formats::read_mortality(&sources, &mut findings)?;
         warnings.extend(findings.warnings());
         Ok(vec![("data", table.into())])

@@ -8,6 +8,7 @@ mod columns;
 mod convert;
 mod labelling;
 mod merge;
+mod origins;
 mod overlaps;
 mod record;
 mod rows;
@@ -21,6 +22,7 @@ use std::collections::BTreeMap;
 use graunt_base::error::Result;
 use graunt_base::table::Table;
 use graunt_mortality::SeriesId;
+pub use origins::{Origins, origins};
 use record::{Record, Sheets};
 
 use super::language::vocabulary;
@@ -35,8 +37,8 @@ pub struct Source {
 
 type BySeries = BTreeMap<SeriesId, Vec<Record>>;
 
-/// Deaths, exposures and rates may come from different sheets, but each only once for a cell.
-pub fn read_mortality(sources: &[Source], findings: &mut Findings) -> Result<Table> {
+/// What every row says, as it is written.
+fn records<'a>(sources: &'a [Source], findings: &mut Findings) -> Result<(BySeries, Sheets<'a>)> {
     let (mut all, mut sheets) = (BySeries::new(), Sheets(Vec::new()));
     for source in sources {
         for sheet in &source.sheets {
@@ -50,6 +52,12 @@ pub fn read_mortality(sources: &[Source], findings: &mut Findings) -> Result<Tab
             }
         }
     }
+    Ok((all, sheets))
+}
+
+/// Deaths, exposures and rates may come from different sheets, but each only once for a cell.
+pub fn read_mortality(sources: &[Source], findings: &mut Findings) -> Result<Table> {
+    let (mut all, sheets) = records(sources, findings)?;
     leave_out_total_population(&mut all, findings);
     convert::headcounts(&mut all, &sheets, findings)?;
     for (id, records) in &mut all {
