@@ -1,5 +1,6 @@
 //! Shows a run as it goes: a bar on a terminal, and a line for each task anywhere else.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use graunt_base::text::duration;
@@ -10,10 +11,14 @@ use super::output;
 
 /// For each task. The run record has them all.
 const MOST_WARNINGS: usize = 8;
+/// Of the tasks of one step that give the very same warning.
+const MOST_REPEATS: usize = 3;
 
 pub struct Display {
     bar: Option<ProgressBar>,
     jobs: usize,
+    /// How many tasks have given each warning, by their step.
+    repeats: HashMap<(String, String), usize>,
 }
 
 impl Display {
@@ -23,7 +28,20 @@ impl Display {
                 .expect("a valid template");
             ProgressBar::new(0).with_style(style)
         });
-        Display { bar, jobs }
+        Display { bar, jobs, repeats: HashMap::new() }
+    }
+
+    fn warn(&mut self, task: &str, warning: &str) {
+        let step = task.split(['[', ' ']).next().unwrap_or(task);
+        let times = self.repeats.entry((step.into(), warning.into())).or_default();
+        *times += 1;
+        if *times <= MOST_REPEATS {
+            self.tell(&format!("warning: {task}: {warning}"));
+        } else if *times == MOST_REPEATS + 1 {
+            self.tell(&format!(
+                "warning: {step}, in further tasks that the run's record names: {warning}"
+            ));
+        }
     }
 
     fn tell(&self, line: &str) {
@@ -61,7 +79,7 @@ impl Observer for Display {
             ));
         }
         for warning in task.warnings.iter().take(MOST_WARNINGS) {
-            self.tell(&format!("warning: {}: {warning}", task.name));
+            self.warn(&task.name, warning);
         }
         if task.warnings.len() > MOST_WARNINGS {
             self.tell(&format!(

@@ -24,6 +24,7 @@ mod language;
 mod layers;
 mod library;
 mod networks;
+mod numbers;
 mod offices;
 mod programs;
 mod reading;

@@ -275,7 +275,10 @@ fn a_member_that_runs_away_is_left_out_with_a_warning() {
         fit: { uses: fit, inputs: { data: old }, with: { model: cnn, members: 2, epochs: 2, learning_rate: 0.05, noise: validation } }
         bands: { uses: bootstrap, inputs: { model: fit }, with: { horizon: 60 } }",
     );
-    assert_says(&project.run().stderr, &["as repeating the year before", "1 of 2 members ran far", "are left out"]);
+    assert_says(
+        &project.run().stderr,
+        &["as repeating the year before", "1 of 2 members ran far", "are left out"],
+    );
     assert!(project.show("bands").numbers("upper").iter().all(|bound| bound.is_finite()));
 }
 
@@ -285,7 +288,10 @@ fn members_that_never_leave_their_start_are_named() {
         "old: { uses: select, inputs: { data: data }, with: { ages: 50..89, sexes: male } }
         fit: { uses: fit, inputs: { data: old }, with: { model: lstm, units: [8, 8, 8], lookback: 3, members: 4, epochs: 40, learning_rate: 0.003 } }",
     );
-    assert_says(&project.run().stderr, &["2 of 4 members hardly learned (number 1, 4), and left out"]);
+    assert_says(
+        &project.run().stderr,
+        &["2 of 4 members hardly learned (number 1, 4), and left out"],
+    );
     project.edit(PIPELINE, "members:", "gate_activation: sigmoid, members:");
     assert!(!project.run().stderr.contains("hardly learned"));
 }

@@ -55,10 +55,15 @@ impl FromStr for Span {
         let (first, last) = text.split_once("..").unwrap_or((text, text));
         let end = |end: &str, open: i32| match end.trim() {
             "" if text.contains("..") => Ok(open),
-            // Small enough that no arithmetic on years or ages can overflow.
-            end => end.parse().ok().filter(|end: &i32| end.unsigned_abs() <= 1_000_000).ok_or_else(
-                || error!("expected a whole number or a range such as 50..95, found `{text}`"),
-            ),
+            end => match end.parse::<f64>() {
+                // Small enough that no arithmetic on years or ages can overflow.
+                Ok(far) if far.is_finite() && far.abs() > 1e6 => {
+                    bail!("`{text}` goes beyond the bound of 1,000,000 either side of 0")
+                }
+                _ => end.parse().map_err(|_| {
+                    error!("expected a whole number or a range such as 50..95, found `{text}`")
+                }),
+            },
         };
         let span = Span { first: end(first, i32::MIN)?, last: end(last, i32::MAX)? };
         ensure!(span.first <= span.last, "the range `{text}` runs backwards");

@@ -159,7 +159,7 @@ impl Execution {
         // The parts of a step inside this one have their stamp, and keep it to be shared with that step.
         let stamp = |part: Part| match part.recipe.get("part") {
             Some(_) => part,
-            None => Part { recipe: self.stamped(part.recipe, &methods).with("part", true), ..part },
+            None => Part { recipe: self.stamped(part.recipe.with("part", true), &methods), ..part },
         };
         Ok(parts.into_iter().map(stamp).collect())
     }

@@ -174,10 +174,11 @@ impl<'a> Projection<'a> {
             let (grid, link) = (&self.fit.grids[series], self.fit.link());
             for (age, mut years) in future.columns_mut().into_iter().enumerate() {
                 let (deaths, exposure) = (grid.deaths[(*year, age)], grid.exposure[(*year, age)]);
+                // Centred on the deaths: a shift in every cell would add up in a life table.
                 let drawn = sampling
                     .as_mut()
                     .filter(|_| deaths > 0.0)
-                    .map(|rng| link.of_rate(gamma(rng, deaths + 0.5) / exposure));
+                    .map(|rng| link.of_rate(gamma(rng, deaths) / exposure));
                 let start = drawn
                     .filter(|drawn| drawn.is_finite() && observed[age].is_finite())
                     .unwrap_or(observed[age]);

@@ -18,7 +18,7 @@ const ROUNDS: usize = 8;
 /// years, so they count for less than a band's.
 const PRIOR_ERRORS: (f64, f64) = (5.0, 60.0);
 /// Each series' factor is also raised to this power, since its past is a poor guide to its future.
-const SERIES_SHRINKAGE: f64 = 0.6;
+const SERIES_SHRINKAGE: f64 = 0.3;
 /// The variances are widened until this share of the errors in overall mortality is covered.
 const CHECKED_LEVEL: f64 = 0.95;
 const FEWEST_FREEDOM: f64 = 6.0;
