@@ -3,18 +3,23 @@
 #[macro_use]
 extern crate graunt_base;
 
+pub mod auto;
 mod backtest;
 pub mod calibration;
 mod categories;
 pub mod classical;
 pub mod combination;
+pub mod comparison;
 pub mod error_model;
 pub mod estimator;
 pub mod explanation;
 mod forecast;
+pub mod functional;
 pub mod indirect;
 mod members;
 pub mod neural;
+pub mod projections;
+pub mod smoothing;
 pub mod training;
 pub mod ungroup;
 

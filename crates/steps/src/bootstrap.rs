@@ -166,6 +166,15 @@ impl Step for Intervals {
         let model = task.input("model").value;
         let forecasts = match StoredModel::open(model)? {
             StoredModel::Classical(fits) => self.classical(task, fits, warnings)?,
+            StoredModel::Own(model, _) => {
+                vec![model.simulate(
+                    task,
+                    self.horizon,
+                    self.drawing(task),
+                    self.noise,
+                    warnings,
+                )?]
+            }
             StoredModel::Ensemble(stored) => {
                 let noise = (self.interval == EnsembleInterval::Published)
                     .then(|| stored.noise())

@@ -90,6 +90,9 @@ impl Step for Forecast {
                 warnings,
             )?],
             StoredModel::Classical(fits) => self.classical(fits, warnings)?,
+            StoredModel::Own(model, _) => {
+                vec![model.rates(task, self.horizon, warnings)?, Table::default(), Table::default()]
+            }
         };
         StoredModel::check_forecast(model, &tables[0], warnings)?;
         Ok(TYPE

@@ -4,11 +4,13 @@
 extern crate graunt_base;
 
 mod abridge;
+mod analysis;
 mod annuity;
 mod bootstrap;
 mod calibrate;
 mod combine;
 mod command;
+mod compare;
 mod corrections;
 mod demography;
 mod estimate;
@@ -16,14 +18,17 @@ mod explain;
 mod files;
 mod fit;
 mod forecast;
+mod forecaster;
 mod gather;
 mod group;
 mod guard;
+mod include;
 mod ingest;
 mod kinds;
 mod life_table;
 mod past;
 mod process;
+mod query;
 mod read;
 pub mod release_1;
 mod report;
@@ -37,6 +42,7 @@ mod tune;
 
 pub use command::LOG;
 pub use command::folders::files_in;
+pub use command::runs_programs;
 pub use fit::models;
 use graunt_engine::{Catalog, Revisions, StepType};
 pub use kinds::{ANY_MODEL, ANY_TABLE, FILE, REPORT, WITHOUT_OBSERVATIONS};
@@ -44,15 +50,23 @@ pub use process::Programs;
 pub use services::Services;
 pub use stored_model::networks;
 
-/// Whether a step of this type runs code that is not graunt's.
-pub fn runs_programs(step_type: &StepType) -> bool {
-    step_type.name == command::TYPE.name
-}
-
 pub static CATALOG: Catalog = Catalog {
     step_types: ALL,
     later_options: &[
         ("bootstrap", "interval"),
+        ("annuity", "shock"),
+        ("bootstrap", "long_term_rate"),
+        ("bootstrap", "converge_years"),
+        ("bootstrap", "rotate"),
+        ("fit", "choose_period"),
+        ("fit", "shock_years"),
+        ("fit", "half_life"),
+        ("forecast", "long_term_rate"),
+        ("forecast", "converge_years"),
+        ("forecast", "rotate"),
+        ("life_table", "convention"),
+        ("life_table", "basis"),
+        ("select", "pool_years"),
         ("calibrate", "paths"),
         ("calibrate", "replicates"),
         ("life_table", "last_age"),
@@ -74,6 +88,10 @@ pub static ALL: &[&StepType] = &[
     &split::TYPE,
     &abridge::TYPE,
     &life_table::TYPE,
+    &analysis::standardise::TYPE,
+    &analysis::inequality::TYPE,
+    &analysis::decompose::TYPE,
+    &analysis::smooth::TYPE,
     &fit::TYPE,
     &tune::TYPE,
     &forecast::TYPE,
@@ -84,7 +102,11 @@ pub static ALL: &[&StepType] = &[
     &explain::TYPE,
     &annuity::TYPE,
     &score::TYPE,
+    &compare::TYPE,
+    &analysis::excess::TYPE,
+    &query::TYPE,
     &command::TYPE,
+    &include::TYPE,
     &gather::TYPE,
     &report::TYPE,
 ];

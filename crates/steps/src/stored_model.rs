@@ -4,6 +4,7 @@
 //! { classical: { 1: { description, data, parameters }, 2: … } }                    one for each fit
 //! { ensemble: { description, data, noise or noise_network, members: { 1: onnx, … } } }
 //! { estimator: { description, data, networks: { NAME: { 1: onnx, … } } } }         data if it learns
+//! { NAME: { data, … } }                                                            see FORECASTERS
 //! ```
 
 use bytes::Bytes;
@@ -18,13 +19,22 @@ use graunt_models::estimator::Estimator;
 use graunt_models::neural::{Design, Ensemble, History, NoiseVariance};
 use graunt_mortality::{Mortality, Predictions};
 
+use crate::fit::{auto, program};
+use crate::forecaster::Forecaster;
 use crate::services::runtime;
 
 /// A model that forecasts.
 pub enum StoredModel<'a> {
     Classical(Vec<Handle<'a>>),
     Ensemble(StoredEnsemble<'a>),
+    /// With the piece that it was opened from.
+    Own(Box<dyn Forecaster + 'a>, Handle<'a>),
 }
+
+type Open = for<'a> fn(Handle<'a>) -> Result<Box<dyn Forecaster + 'a>>;
+
+/// The name of the piece that holds each such model.
+const FORECASTERS: &[(&str, Open)] = &[("auto", auto::open), ("program", program::open)];
 
 #[derive(Clone, Copy)]
 pub struct StoredEnsemble<'a>(Handle<'a>);
@@ -66,7 +76,7 @@ pub fn recipe_for(
     with_runtime(task, Recipe::default().with_options(&options))
 }
 
-fn data_of(stored: Handle) -> Result<Mortality> {
+pub fn data_of(stored: Handle) -> Result<Mortality> {
     stored
         .find("data")
         .map_or(Ok(Mortality::default()), |data| Mortality::from_table(&data.table()?))
@@ -215,6 +225,7 @@ impl<'a> StoredModel<'a> {
         let holders = match StoredModel::open(model)? {
             StoredModel::Classical(fits) => fits,
             StoredModel::Ensemble(ensemble) => vec![ensemble.0],
+            StoredModel::Own(_, stored) => vec![stored],
         };
         let data = holders.into_iter().map(data_of).collect::<Result<Vec<_>>>()?;
         Predictions::from_table(rates)?.check_against(
@@ -225,6 +236,11 @@ impl<'a> StoredModel<'a> {
     }
 
     pub fn open(model: Handle<'a>) -> Result<StoredModel<'a>> {
+        for (name, open) in FORECASTERS {
+            if let Some(stored) = model.find(name) {
+                return Ok(StoredModel::Own(open(stored)?, stored));
+            }
+        }
         match model.find("classical") {
             Some(fits) => Ok(StoredModel::Classical(fits.pieces().map(|(_, fit)| fit).collect())),
             None => Ok(StoredModel::Ensemble(StoredEnsemble(model.get("ensemble")?))),

@@ -271,3 +271,8 @@ impl Step for Command {
         }
     }
 }
+
+/// Whether a step of this type runs code that is not graunt's.
+pub fn runs_programs(step_type: &StepType) -> bool {
+    step_type.name == TYPE.name
+}

@@ -1,11 +1,13 @@
 //! The `fit` step, whose options are those of the model it names.
 
+pub mod auto;
 mod classical;
 mod classical_options;
 mod estimators;
 mod members;
 mod networks;
 mod outputs;
+pub mod program;
 mod user;
 
 use graunt_base::error::Result;
@@ -63,6 +65,7 @@ macro_rules! model {
 }
 
 static MODELS: &[ModelType] = &[
+    ModelType { name: "auto", schema: auto::Options::json_schema, build: auto::build },
     classical::<options::LeeCarter>("lee_carter"),
     classical::<options::Cbd>("cbd"),
     classical::<options::Apc>("apc"),
@@ -91,6 +94,7 @@ static MODELS: &[ModelType] = &[
         Forecast(Design::Improvement)
     )),
     ModelType { name: "onnx", schema: user::Options::json_schema, build: user::build },
+    ModelType { name: "program", schema: program::Options::json_schema, build: program::build },
     model!("sevcikova", Sevcikova, |name, model| estimators::build(
         name,
         Estimator::Sevcikova(model)

@@ -1,0 +1,1 @@
+//! Changes to the forecast of any model.
