@@ -100,3 +100,17 @@ fn calibrated_intervals_and_paths_hold_past_the_horizons_they_saw() {
         assert_too_narrow(&project, target, "unlike", "large");
     }
 }
+
+#[test]
+fn the_paths_of_auto_hold() {
+    let project = scored(
+        16,
+        2,
+        "fit: { uses: fit, inputs: { data: windows.train }, with: { model: auto } }
+        bands: { uses: bootstrap, inputs: { model: fit }, with: { replicates: 99, level: 0.9, paths: true }, matrix: { how: { noise: { noise: true }, no_noise: {} } } }",
+    );
+    assert_holds(&project, "rates", &["noise"]);
+    assert_holds(&project, "e65", &["noise"]);
+    assert_too_narrow(&project, "rates", "no_noise", "tiny");
+    assert_too_narrow(&project, "e65", "no_noise", "tiny");
+}

@@ -11,6 +11,8 @@ use graunt_numerics::statistics::{mean, square};
 const ADULT: i32 = 40;
 /// A difference in log rates smaller than this is not worth a word.
 const SLACK: f64 = 0.01;
+/// Whoever holds the record at an age may beat it by this much a year, in the log rate.
+const FASTEST_PROGRESS: f64 = 0.05;
 /// Life tables level off below a rate of 1, even at 110.
 const HIGHEST_RATE: f64 = 1.25;
 
@@ -138,6 +140,9 @@ pub fn findings<'a>(predictions: &'a Predictions, training: &Mortality) -> Vec<F
             .filter(|_| id.sex == Sex::Male)
             .map(|cells| log_rates(cells))
             .unwrap_or_default();
+        let last_seen =
+            training.0.get(id).and_then(|cells| cells.last()).map_or(first, |cell| cell.year);
+        let progress = FASTEST_PROGRESS * f64::from((first - last_seen).max(1));
         // `excess` is how far a cell goes the wrong way, if the check applies to it.
         let mut check = |check, words, excess: &dyn Fn(i32, i32, f64) -> Option<f64>| {
             let judged: Vec<_> = own
@@ -182,7 +187,7 @@ pub fn findings<'a>(predictions: &'a Predictions, training: &Mortality) -> Vec<F
                 ranges
                     .get(&age)
                     .filter(|_| year == first)
-                    .map(|(lowest, highest)| (lowest - value).max(value - highest))
+                    .map(|(lowest, highest)| (lowest - progress - value).max(value - highest))
             },
         );
     }

@@ -69,6 +69,11 @@ pub const CORRECTIONS: &[Correction] = &[
         spares_parts: false,
     },
     Correction {
+        revisions: &[("explain", 2)],
+        summary: "a population with the lowest rates on record was flagged for going on improving",
+        spares_parts: false,
+    },
+    Correction {
         revisions: &[("report", 2)],
         summary: "reports left out upstream warnings, and ranked models on different cells",
         spares_parts: false,
