@@ -1,4 +1,5 @@
 # yaml-language-server: $schema=../schemas/pipeline.schema.json
+# For most uses `model: auto` is simpler and more accurate: see reports/arena.md.
 # Two kinds of network, stacked with classical models, with conformal intervals. The weights and
 # intervals are learned inside the training years. reports/schnuerch-korn-2022.md has its accuracy and limits.
 #   graunt run pipelines/best-forecast.yaml --set data=FOLDER_OF_HMD_DOWNLOADS
@@ -118,4 +119,4 @@ steps:
       checks: checks
       forecasts: best
       observed: shown
-    with: { title: The recommended forecaster }
+    with: { title: Networks stacked with classical models }

@@ -34,6 +34,7 @@ steps:
     inputs: { data: windows.train }
     matrix:
       model:
+        auto: { model: auto }
         lee_carter: { model: lee_carter }
         li_lee: { model: li_lee }
         cae: { model: cae }
