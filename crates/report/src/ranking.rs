@@ -1,5 +1,7 @@
 //! Ranks what a study compares, from all of its scores.
 
+mod significance;
+
 use std::collections::HashSet;
 
 use graunt_base::table::{Column, Table};
@@ -155,6 +157,10 @@ impl<'a> Ranking<'a> {
             });
             table =
                 table.with("cells", Column::int(places.iter().map(|place| scored(&place.sources))));
+        }
+        for finding in significance::findings(sections, &places) {
+            caption += &finding.sentence;
+            table = table.with(&finding.heading, finding.column);
         }
         Some(Ranking { caption, table, metric, source, places, scores })
     }

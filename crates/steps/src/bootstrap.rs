@@ -3,6 +3,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use graunt_base::error::{Result, Warnings};
+use graunt_base::range::Span;
 use graunt_base::table::{Column, Table};
 use graunt_engine::pipeline::Node;
 use graunt_engine::store::{Handle, Recipe};
@@ -10,22 +11,31 @@ use graunt_engine::{
     Facts, Input, Inputs, Output, OutputFacts, Outputs, Part, Step, StepType, Task, Variants,
 };
 use graunt_models::classical::{
-    Bootstrap, ForecastOptions, IndexModel, JumpOff, Projection, Resampling, Uncertainty,
+    Bootstrap, Fit, ForecastOptions, IndexModel, JumpOff, Projection, Resampling, Uncertainty,
 };
 use graunt_models::neural::EnsembleInterval;
-use graunt_models::{Drawing, Forecast};
+use graunt_models::projections::{LongTermRate, Overlay};
+use graunt_models::{Drawing, Forecast, functional};
 use graunt_numerics::statistics::SimulatedBounds;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::forecast::looking_ahead;
+use crate::forecaster::Forecaster;
 use crate::kinds::{MODEL, PATHS, PREDICTIONS, TABLE};
-use crate::stored_model::{StoredModel, fit_label, for_each_fit, recipe_for, restore_fit};
+use crate::stored_model::{
+    FUNCTIONAL, SeparateFit, StoredModel, data_of, for_each_fit, recipe_for,
+};
 
 pub static TYPE: StepType = StepType {
     name: "bootstrap",
     inputs: Inputs::Named(&[Input("model", &[MODEL])], &[]),
-    outputs: &[Output("rates", PREDICTIONS), Output("variance", TABLE), Output("paths", PATHS)],
+    outputs: &[
+        Output("rates", PREDICTIONS),
+        Output("variance", TABLE),
+        Output("paths", PATHS),
+        Output("parameters", TABLE),
+    ],
     schema: Intervals::json_schema,
     build,
 };
@@ -36,7 +46,7 @@ const MOST_REPLICATES: usize = 100_000;
 
 looking_ahead! {
     /// Forecasts rates with prediction intervals. A classical model is refitted to resampled deaths and its
-    /// indices are simulated. An ensemble draws paths from the spread of its members and its errors in backtests.
+    /// indices are simulated, as are a functional model's scores. An ensemble draws paths from the spread of its members and its errors in backtests.
     Intervals {
         /// How many refits, or for an ensemble how many paths.
         replicates: usize = 500,
@@ -44,13 +54,16 @@ looking_ahead! {
         level: f64 = 0.95,
         /// How a classical model's deaths are resampled.
         method: Resampling = Resampling::Semiparametric,
-        /// What a classical model's intervals allow for.
+        /// What a classical or functional model's intervals allow for.
         uncertainty: BTreeSet<Uncertainty> = [Uncertainty::Parameter, Uncertainty::Drift, Uncertainty::Index].into(),
         /// Add the Poisson noise of the rate that will be observed. An ensemble's intervals always have noise.
         noise: bool = false,
         /// Keep every simulated path, as the output `paths`.
         paths: bool = false,
-        /// How an ensemble's intervals for the rates are made.
+        /// Give a classical model's parameters with intervals, as the output `parameters`.
+        #[serde(skip_serializing_if = "crate::is_default")]
+        parameters: bool = false,
+        /// How the intervals for the rates are made, for an ensemble or a functional model.
         #[serde(skip_serializing_if = "crate::is_default")]
         interval: EnsembleInterval = EnsembleInterval::Simulated,
     }
@@ -61,6 +74,7 @@ fn build(options: &Node) -> Result<Variants> {
     step.forecast_options()?;
     ensure!((2..=MOST_REPLICATES).contains(&step.replicates), option: "replicates", "`replicates` is from 2 to {MOST_REPLICATES}");
     ensure!(step.level > 0.0 && step.level < 1.0, option: "level", "`level` is a probability between 0 and 1, such as 0.95");
+    ensure!(!step.parameters || step.uncertainty.contains(&Uncertainty::Parameter), option: "parameters", "intervals for the `parameters` need `parameter` among the `uncertainty`");
     Variants::one(step)
 }
 
@@ -78,23 +92,32 @@ impl Intervals {
         }
     }
 
+    /// Each fit's forecast, and its parameters if they are wanted.
     fn classical(
         &self,
         task: &Task,
         fits: Vec<Handle>,
+        overlay: &Overlay,
         warnings: &mut Warnings,
-    ) -> Result<Vec<Forecast>> {
+    ) -> Result<Vec<(Forecast, Option<Table>)>> {
         warnings.extend(SimulatedBounds::too_few(self.replicates, self.level));
         let (parts, blocks) = (task.parts(), self.blocks().len());
         let tables = parts.iter().map(|block| block.table()).collect::<Result<Vec<_>>>()?;
         for_each_fit(fits, warnings, |position, fit, warnings| {
-            let projection = Projection::new(fit, self.forecast_options()?, warnings)?;
-            let bootstrap =
+            let projection = self.classical_projection(fit, warnings)?;
+            let mut bootstrap =
                 Bootstrap::new(projection, self.method, &self.uncertainty, task.seed())?;
+            bootstrap.overlay = overlay;
             let own = &tables[position * blocks..][..blocks];
-            let forecast =
-                bootstrap.forecast(&Table::stack(own)?, self.drawing(task), self.noise)?;
-            let Some(cause) = own.iter().find_map(Bootstrap::failure) else { return Ok(forecast) };
+            let replicates = Table::stack(own)?;
+            let forecast = bootstrap.forecast(&replicates, self.drawing(task), self.noise)?;
+            let parameters = self
+                .parameters
+                .then(|| bootstrap.projection.parameter_intervals(&replicates, self.level))
+                .transpose()?;
+            let Some(cause) = own.iter().find_map(Bootstrap::failure) else {
+                return Ok((forecast, parameters));
+            };
             let failed = format!(
                 "{} of {} refits failed",
                 self.replicates - forecast.replicates,
@@ -105,8 +128,53 @@ impl Intervals {
                 return Err(error!("{failed}: {cause}").hint(remedy));
             }
             warnings.push(format!("{failed}, and are left out: {cause}; {remedy}"));
-            Ok(forecast)
+            Ok((forecast, parameters))
         })
+    }
+
+    fn functional(
+        &self,
+        task: &Task,
+        fits: Vec<Handle>,
+        overlay: &Overlay,
+        warnings: &mut Warnings,
+    ) -> Result<Vec<Forecast>> {
+        let published = self.interval == EnsembleInterval::Published;
+        warnings
+            .extend(SimulatedBounds::too_few(self.replicates, self.level).filter(|_| !published));
+        let (drawing, sources) = (self.drawing(task), &self.uncertainty);
+        let simulation =
+            functional::Simulation { drawing, sources, noise: self.noise, published, overlay };
+        for_each_fit(fits, warnings, |_, fit, warnings| {
+            self.functional_projection(fit, warnings)?.intervals(&simulation)
+        })
+    }
+
+    fn own(
+        &self,
+        task: &Task,
+        (model, stored): (&dyn Forecaster, Handle),
+        overlay: &Overlay,
+        warnings: &mut Warnings,
+    ) -> Result<Forecast> {
+        let drawing = self.drawing(task);
+        // Deaths are whole numbers, so they are drawn after the rates have been changed.
+        if self.noise && !overlay.is_empty() {
+            let plain = model.simulate(
+                task,
+                self.horizon,
+                Drawing { keeps_paths: true, ..drawing },
+                false,
+                warnings,
+            )?;
+            return overlay.with_noise(&plain.paths, &data_of(stored)?, drawing);
+        }
+        let mut forecast = model.simulate(task, self.horizon, drawing, self.noise, warnings)?;
+        let factors = overlay.factors_for(&Table::stack(&forecast.rates)?)?;
+        for table in forecast.rates.iter_mut().chain(&mut forecast.paths) {
+            *table = factors.applied_to(std::mem::take(table))?;
+        }
+        Ok(forecast)
     }
 }
 
@@ -121,11 +189,16 @@ impl Step for Intervals {
 
     fn check(&self, _: &[&Facts], outputs: &mut OutputFacts) -> Result<()> {
         outputs.retain(|name, _| *name != "paths" || self.paths);
+        outputs.retain(|name, _| *name != "parameters" || self.parameters);
         Ok(())
     }
 
+    fn cautions(&self, _: &[&Facts]) -> Vec<String> {
+        self.idle_options()
+    }
+
     fn recipe(&self, task: &Task) -> Result<Recipe> {
-        recipe_for(task, self, &["horizon", "level", "paths", "replicates", "interval"])
+        self.recipe_with(task, &["level", "paths", "replicates", "interval", "parameters"])
     }
 
     fn divide(&self, task: &Task) -> Result<Vec<Part>> {
@@ -138,15 +211,13 @@ impl Step for Intervals {
             Recipe::default().with_options(&options).with_options(&drawing).with("seed", seed);
         let mut parts = Vec::new();
         for stored in fits {
-            let fit = Arc::new(restore_fit(stored)?);
+            let fit = Arc::new(Fit::open(stored)?);
             for block in self.blocks() {
                 let numbers = format!("replicates {}..{}", block.start + 1, block.end);
                 let recipe =
                     recipe.clone().with("model", stored.identity()).with("block", &numbers);
-                let (label, cost) = (
-                    format!("{} {numbers}", fit_label(&fit)),
-                    block.len() as f64 * fit.refit_cost(),
-                );
+                let (label, cost) =
+                    (format!("{} {numbers}", fit.label()), block.len() as f64 * fit.refit_cost());
                 let (fit, sources) = (fit.clone(), self.uncertainty.clone());
                 parts.push(Part::new(label, recipe, cost, move |_| {
                     // The step repeats the projection's warnings and errors, once for all blocks.
@@ -163,17 +234,19 @@ impl Step for Intervals {
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        let model = task.input("model").value;
-        let forecasts = match StoredModel::open(model)? {
-            StoredModel::Classical(fits) => self.classical(task, fits, warnings)?,
-            StoredModel::Own(model, _) => {
-                vec![model.simulate(
-                    task,
-                    self.horizon,
-                    self.drawing(task),
-                    self.noise,
-                    warnings,
-                )?]
+        let (model, overlay) = self.open(task)?;
+        ensure!(!self.parameters || matches!(model, StoredModel::Classical(_)), option: "parameters", "only classical models have intervals for their `parameters`");
+        let mut parameters = Vec::new();
+        let forecasts = match model {
+            StoredModel::Classical(fits) => {
+                let (forecasts, tables): (_, Vec<_>) =
+                    self.classical(task, fits, &overlay, warnings)?.into_iter().unzip();
+                parameters.extend(tables.into_iter().flatten());
+                forecasts
+            }
+            StoredModel::Functional(fits) => self.functional(task, fits, &overlay, warnings)?,
+            StoredModel::Own(model, stored) => {
+                vec![self.own(task, (&*model, stored), &overlay, warnings)?]
             }
             StoredModel::Ensemble(stored) => {
                 let noise = (self.interval == EnsembleInterval::Published)
@@ -185,6 +258,7 @@ impl Step for Intervals {
                     self.horizon,
                     self.drawing(task),
                     noise.as_ref(),
+                    &overlay,
                     warnings,
                 )?]
             }
@@ -193,13 +267,16 @@ impl Step for Intervals {
             Table::stack(&forecasts.iter().flat_map(pick).cloned().collect::<Vec<_>>())
         };
         let rates = stacked(|forecast| &forecast.rates)?;
-        StoredModel::check_forecast(model, &rates, warnings)?;
+        StoredModel::check_forecast(task.input("model").value, &rates, warnings)?;
         let mut outputs = vec![
             ("rates", rates.into()),
             ("variance", stacked(|forecast| &forecast.variance)?.into()),
         ];
         if self.paths {
             outputs.push(("paths", stacked(|forecast| &forecast.paths)?.into()));
+        }
+        if self.parameters {
+            outputs.push(("parameters", Table::stack(&parameters)?.into()));
         }
         Ok(outputs)
     }

@@ -2,10 +2,13 @@
 //!
 //! ```text
 //! { classical: { 1: { description, data, parameters }, 2: … } }                    one for each fit
+//! { functional: { 1: { description, data, curves }, 2: … } }                       likewise
 //! { ensemble: { description, data, noise or noise_network, members: { 1: onnx, … } } }
 //! { estimator: { description, data, networks: { NAME: { 1: onnx, … } } } }         data if it learns
 //! { NAME: { data, … } }                                                            see FORECASTERS
 //! ```
+//!
+//! Beside any of these, the piece `shock` has an excess that fades in forecasts.
 
 use bytes::Bytes;
 use graunt_base::error::{Result, Warnings};
@@ -13,19 +16,25 @@ use graunt_base::table::{Column, Table};
 use graunt_base::text::{count, some_of};
 use graunt_engine::Task;
 use graunt_engine::store::{Artifact, Handle, Recipe};
-use graunt_models::Members;
 use graunt_models::classical::Fit;
 use graunt_models::estimator::Estimator;
 use graunt_models::neural::{Design, Ensemble, History, NoiseVariance};
-use graunt_mortality::{Mortality, Predictions};
+use graunt_models::projections::FadingExcess;
+use graunt_models::{Members, functional};
+use graunt_mortality::{Mortality, Predictions, SeriesId};
 
 use crate::fit::{auto, program};
 use crate::forecaster::Forecaster;
 use crate::services::runtime;
 
+pub const CLASSICAL: &str = "classical";
+pub const FUNCTIONAL: &str = "functional";
+pub const SHOCK: &str = "shock";
+
 /// A model that forecasts.
 pub enum StoredModel<'a> {
     Classical(Vec<Handle<'a>>),
+    Functional(Vec<Handle<'a>>),
     Ensemble(StoredEnsemble<'a>),
     /// With the piece that it was opened from.
     Own(Box<dyn Forecaster + 'a>, Handle<'a>),
@@ -68,6 +77,9 @@ pub fn recipe_for(
     if !task.input("model").facts.needs_runtime {
         return Ok(Recipe::default().with_options(options));
     }
+    if FORECASTERS.iter().any(|(name, _)| task.input("model").value.find(name).is_some()) {
+        return with_runtime(task, Recipe::default().with_options(options));
+    }
     let mut options = serde_json::json!(options);
     options
         .as_object_mut()
@@ -82,38 +94,68 @@ pub fn data_of(stored: Handle) -> Result<Mortality> {
         .map_or(Ok(Mortality::default()), |data| Mortality::from_table(&data.table()?))
 }
 
-pub fn store_fit(fit: &Fit, data: &Mortality) -> Result<Artifact> {
-    let pieces = [
-        ("description", Artifact::json(&fit.description)?),
-        ("data", data.to_table().into()),
-        ("parameters", fit.parameters().into()),
-    ];
-    Ok(Artifact::bundle(pieces))
+/// One of the fits of a model that takes its series, or groups of them, one by one.
+pub trait SeparateFit: Sized {
+    fn store(&self, data: &Mortality) -> Result<Artifact>;
+
+    fn open(stored: Handle) -> Result<Self>;
+
+    fn ids(&self) -> Vec<&SeriesId>;
+
+    fn label(&self) -> String {
+        some_of(self.ids(), 1)
+    }
 }
 
-pub fn restore_fit(stored: Handle) -> Result<Fit> {
-    Fit::restore(
-        stored.get("description")?.json()?,
-        &data_of(stored)?,
-        &stored.get("parameters")?.table()?,
-    )
+impl SeparateFit for Fit {
+    fn store(&self, data: &Mortality) -> Result<Artifact> {
+        Ok(Artifact::bundle([
+            ("description", Artifact::json(&self.description)?),
+            ("data", data.to_table().into()),
+            ("parameters", self.parameters().into()),
+        ]))
+    }
+
+    fn open(stored: Handle) -> Result<Fit> {
+        let (description, parameters) = (stored.get("description")?, stored.get("parameters")?);
+        Fit::restore(description.json()?, &data_of(stored)?, &parameters.table()?)
+    }
+
+    fn ids(&self) -> Vec<&SeriesId> {
+        self.series().collect()
+    }
 }
 
-pub fn fit_label(fit: &Fit) -> String {
-    some_of(fit.series(), 1)
+impl SeparateFit for functional::Fit {
+    fn store(&self, data: &Mortality) -> Result<Artifact> {
+        Ok(Artifact::bundle([
+            ("description", Artifact::json(&self.model)?),
+            ("data", data.to_table().into()),
+            ("curves", self.curves().into()),
+        ]))
+    }
+
+    fn open(stored: Handle) -> Result<Self> {
+        let (description, curves) = (stored.get("description")?, stored.get("curves")?);
+        functional::Fit::restore(description.json()?, &data_of(stored)?, &curves.table()?)
+    }
+
+    fn ids(&self) -> Vec<&SeriesId> {
+        self.series().collect()
+    }
 }
 
 /// Does `work` for each fit, with its position, and says in the warnings which fit they are about. A fit for which it
 /// fails is left out with a warning, unless all are.
-pub fn for_each_fit<T>(
+pub fn for_each_fit<F: SeparateFit, T>(
     fits: Vec<Handle>,
     warnings: &mut Warnings,
-    work: impl Fn(usize, &Fit, &mut Warnings) -> Result<T>,
+    work: impl Fn(usize, &F, &mut Warnings) -> Result<T>,
 ) -> Result<Vec<T>> {
     let mut results = Vec::new();
     for (position, stored) in fits.into_iter().enumerate() {
-        let (fit, mut own) = (restore_fit(stored)?, Warnings::new());
-        let label = fit_label(&fit);
+        let (fit, mut own) = (F::open(stored)?, Warnings::new());
+        let label = fit.label();
         results.push(work(position, &fit, &mut own).map_err(|error| error.within(&label)));
         warnings.extend(own.iter().map(|warning| format!("{label}: {warning}")));
     }
@@ -137,13 +179,9 @@ pub fn those_that_succeed<T>(results: Vec<Result<T>>, warnings: &mut Warnings) -
     Ok(results.into_iter().flatten().collect())
 }
 
-pub fn store_classical(fits: Artifact) -> Artifact {
-    Artifact::bundle([("classical", fits)])
-}
-
 pub fn store_ensemble(
     design: &Design,
-    data: Handle,
+    data: impl Into<Artifact>,
     noise: NoiseVariance,
     members: Artifact,
 ) -> Result<Artifact> {
@@ -213,7 +251,8 @@ pub fn networks(model: Handle) -> Result<Vec<(Vec<String>, Bytes)>> {
 
 /// What a model consists of, for a report.
 pub fn outline(model: Handle) -> Table {
-    let fits = model.find("classical").map_or(0, |fits| fits.pieces().count());
+    let fits =
+        model.find(CLASSICAL).or(model.find(FUNCTIONAL)).map_or(0, |fits| fits.pieces().count());
     Table::default()
         .with("classical fits", Column::counts([fits]))
         .with("networks", Column::counts([network_files(model).len()]))
@@ -223,7 +262,7 @@ impl<'a> StoredModel<'a> {
     /// Warns of forecast rates that the model's own data makes implausible.
     pub fn check_forecast(model: Handle, rates: &Table, warnings: &mut Warnings) -> Result<()> {
         let holders = match StoredModel::open(model)? {
-            StoredModel::Classical(fits) => fits,
+            StoredModel::Classical(fits) | StoredModel::Functional(fits) => fits,
             StoredModel::Ensemble(ensemble) => vec![ensemble.0],
             StoredModel::Own(_, stored) => vec![stored],
         };
@@ -241,10 +280,18 @@ impl<'a> StoredModel<'a> {
                 return Ok(StoredModel::Own(open(stored)?, stored));
             }
         }
-        match model.find("classical") {
-            Some(fits) => Ok(StoredModel::Classical(fits.pieces().map(|(_, fit)| fit).collect())),
+        let fits = |name| Some(model.find(name)?.pieces().map(|(_, fit)| fit).collect());
+        match fits(CLASSICAL)
+            .map(StoredModel::Classical)
+            .or(fits(FUNCTIONAL).map(StoredModel::Functional))
+        {
+            Some(separate) => Ok(separate),
             None => Ok(StoredModel::Ensemble(StoredEnsemble(model.get("ensemble")?))),
         }
+    }
+
+    pub fn fading_excess(model: Handle) -> Result<Option<FadingExcess>> {
+        model.find(SHOCK).map(Handle::json).transpose()
     }
 }
 

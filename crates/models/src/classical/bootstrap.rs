@@ -25,6 +25,7 @@ use super::projection::Process;
 use super::scoring::Convergence;
 use super::weights::set_aside_thin;
 use super::{Fit, Link, Projection};
+use crate::projections::Overlay;
 use crate::{Drawing, Forecast};
 
 const FAILURE_NOTE: &str = "why a replicate failed";
@@ -55,7 +56,8 @@ pub enum Uncertainty {
 }
 
 pub struct Bootstrap<'a> {
-    projection: Projection<'a>,
+    pub projection: Projection<'a>,
+    pub overlay: &'a Overlay,
     resampling: Resampling,
     sources: &'a BTreeSet<Uncertainty>,
     seed: u64,
@@ -125,7 +127,15 @@ impl<'a> Bootstrap<'a> {
             .map(residuals_of)
             .collect();
         let purpose = format!("replicate of {}", some_of(fit.series(), usize::MAX));
-        Ok(Bootstrap { projection, resampling, sources, seed, purpose, residuals })
+        Ok(Bootstrap {
+            projection,
+            overlay: &Overlay::NONE,
+            resampling,
+            sources,
+            seed,
+            purpose,
+            residuals,
+        })
     }
 
     /// The parameters and simulated indices of the replicates that succeed. They are far smaller than
@@ -248,8 +258,13 @@ impl<'a> Bootstrap<'a> {
     fn simulate(&self, predictor: &Predictor, rng: &mut Rng) -> Option<Predictor> {
         let Projection { processes, options, central, .. } = &self.projection;
         let mut simulated = predictor.lengthened(options.horizon);
+        for (term, known) in
+            simulated.terms.iter_mut().zip(&central.terms).filter(|(term, _)| term.is_trend())
+        {
+            term.index.clone_from(&known.index);
+        }
         for along in [Along::Year, Along::Cohort] {
-            let (past, end) = (along.len(&predictor.lexis), along.len(&central.lexis));
+            let (past, end) = (along.steps(&predictor.lexis), along.steps(&central.lexis));
             let mut continued = Vec::new();
             for process in
                 processes.iter().filter(|process| predictor.index(process.term).along == along)
@@ -258,7 +273,7 @@ impl<'a> Bootstrap<'a> {
                     process,
                     process
                         .model
-                        .continue_to(&predictor.index(process.term).values[process.copy], end)
+                        .continue_to(&predictor.time_series(process.term, process.copy), end)
                         .ok()?,
                 ));
             }
@@ -370,13 +385,9 @@ impl<'a> Bootstrap<'a> {
             }
             let surface = Surface { id: &grid.id, lexis: &lexis, learned: &fit.learned };
             let exposure = noise.then(|| grid.last_exposure());
-            forecast.add_simulated(
-                &surface,
-                &rates(&self.projection.central, None),
-                paths,
-                exposure.as_deref(),
-                drawing,
-            );
+            let mut central = rates(&self.projection.central, None);
+            self.overlay.apply(&surface, &mut central, &mut paths);
+            forecast.add_simulated(&surface, &central, paths, exposure.as_deref(), drawing);
         }
         Ok(forecast)
     }

@@ -92,6 +92,10 @@ fn start(predictor: &mut Predictor, grids: &[Grid], link: Link, mut rng: Option<
             .map(|(series, observed)| observed - &predictor.surface(series, 0..years))
             .collect();
         let Term { loading, index: Some(index) } = &mut predictor.terms[position] else { continue };
+        if !index.free {
+            regress(loading, index, &left, grids);
+            continue;
+        }
         if loading.free {
             for values in &mut loading.values {
                 // Not quite flat, since an earlier term may have taken all that a flat loading can.
@@ -198,7 +202,10 @@ fn is_cohort(term: &Term) -> bool {
 /// With a free loading, a trend can pass between the period and the cohort index at almost no cost.
 fn has_cohort_ridge(predictor: &Predictor) -> bool {
     predictor.terms.iter().any(is_cohort)
-        && predictor.terms.iter().any(|term| term.index.is_some() && term.loading.free)
+        && predictor
+            .terms
+            .iter()
+            .any(|term| term.factors().filter(|factor| factor.free).count() == 2)
 }
 
 fn best_of(starts: usize, problem: &Problem, blank: &Predictor, grids: &[Grid]) -> Estimate {

@@ -133,6 +133,13 @@ impl Family {
         Family::of_formulas(Alpha::Free, &["1"]).with_cohort(true)
     }
 
+    /// The CMI's age-period-cohort-improvement model.
+    pub fn apci() -> Family {
+        let mut family = Family::of_formulas(Alpha::Free, &["1", "t - tbar"]).with_cohort(true);
+        family.period[1].names[0] = "beta".into();
+        family
+    }
+
     /// Cairns et al. (2009).
     pub fn m7() -> Family {
         Family::of_formulas(Alpha::None, &["1", "x - xbar", "(x - xbar) * (x - xbar) - s2"])

@@ -8,11 +8,12 @@ use graunt_mortality::{Grid, Lexis, Mortality, SeriesId, Surface, id_columns};
 use serde::{Deserialize, Serialize};
 
 use super::estimate::{Estimate, estimate, goodness};
-use super::identify::{Formulas, identify};
+use super::formula_terms::Formulas;
+use super::identify::identify;
 use super::predictor::{Factor, Predictor};
 use super::scoring::Convergence;
 use super::weights::weigh;
-use super::{Adjustment, Family, Link, Method, Sharing, svd};
+use super::{Adjustment, Family, Link, Method, Sharing, cohorts, svd};
 
 /// The most parameters that one series and the shared terms may have; the work grows with its cube.
 const MOST_PARAMETERS: usize = 5000;
@@ -37,12 +38,8 @@ impl Fit {
     /// Lays the data out for a family, ready for estimates.
     fn prepare(family: &Family, data: &Mortality, warnings: &mut Warnings) -> Result<Fit> {
         let (lexis, mut grids) = data.to_grids()?;
-        let by_cohort = family.cohort.is_some() || family.clip > 0;
-        if let Some(pair) =
-            lexis.ages.windows(2).find(|pair| by_cohort && pair[1].start != pair[0].start + 1)
-        {
-            return Err(error!("cohorts need single ages in a row, but age {} is followed by {}", pair[0], pair[1])
-                .hint("use a model without cohorts or `clip`, such as `lee_carter` or `plat`; or ungroup the ages first, with `pclm`"));
+        if family.cohort.is_some() || family.clip > 0 {
+            cohorts::check(&lexis, &grids)?;
         }
         let needs_counts = !matches!(family.method, Method::Svd(Adjustment::None | Adjustment::E0));
         if let Some(grid) = grids.iter().find(|grid| needs_counts && !grid.has_counts()) {
@@ -241,7 +238,7 @@ impl Fit {
     }
 }
 
-/// Loadings that are formulas are not parameters.
-fn is_listed(factor: &Factor) -> bool {
+/// Factors that are formulas are not parameters.
+pub(super) fn is_listed(factor: &Factor) -> bool {
     factor.free || !factor.shared
 }

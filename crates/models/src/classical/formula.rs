@@ -1,18 +1,20 @@
-//! Age loadings: estimated freely, or given by a formula.
+//! Age loadings: estimated freely, or given by a formula. A formula in the year gives a term its index instead, and
+//! leaves its loading free.
 
 use std::borrow::Cow;
 use std::str::FromStr;
 
 use exmex::Express;
 use graunt_base::error::{Attempt, Error, Result};
-use graunt_mortality::AgeGroup;
+use graunt_mortality::{AgeGroup, Lexis};
 use graunt_numerics::statistics::{mean, square};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 const FREE: &str = "free";
-/// The age, the mean age, the mean of (x - xbar)², and the lowest and highest age.
-const VARIABLES: [&str; 5] = ["x", "xbar", "s2", "xmin", "xmax"];
+/// The age, the mean age, the mean of (x - xbar)², and the lowest and highest age; then the year, and the mean year.
+const VARIABLES: [&str; 7] = ["x", "xbar", "s2", "xmin", "xmax", "t", "tbar"];
+const FIRST_OF_TIME: usize = 5;
 const LONGEST: usize = 200;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -48,28 +50,58 @@ fn parse(text: &str) -> Result<(exmex::FlatEx<f64>, Vec<usize>)> {
             || error!("`{text}` uses `{name}`, but a formula knows only {}", VARIABLES.join(", "));
         VARIABLES.iter().position(|known| known == name).ok_or_else(unknown)
     };
-    let positions = formula.var_names().iter().map(position).collect::<Result<_>>()?;
+    let positions: Vec<usize> = formula.var_names().iter().map(position).collect::<Result<_>>()?;
+    ensure!(
+        positions
+            .iter()
+            .all(|&position| (position < FIRST_OF_TIME) == (positions[0] < FIRST_OF_TIME)),
+        "`{text}` mixes the age and the year; a formula in the year alone, such as `t - tbar`, gets a free loading at each age"
+    );
     Ok((formula, positions))
 }
 
+/// The formula's value at each of some ages or years, for which `variables` gives all the variables.
+fn evaluated(
+    text: &str,
+    noun: &str,
+    points: &[f64],
+    variables: impl Fn(f64) -> [f64; VARIABLES.len()],
+) -> Result<Vec<f64>> {
+    let (formula, positions) = parse(text)?;
+    let at = |&point: &f64| {
+        let used: Vec<f64> = positions.iter().map(|&position| variables(point)[position]).collect();
+        let value = formula.eval(&used).ok().filter(|value| value.is_finite());
+        value.ok_or_else(|| error!("`{text}` has no value {noun} {point}"))
+    };
+    points.iter().map(at).collect()
+}
+
 impl Loading {
+    /// Whether it is a formula in the year.
+    pub fn is_of_time(&self) -> bool {
+        let Loading::Formula(text) = self else { return false };
+        // Most have no `t`, and are spared the parser.
+        text.contains('t')
+            && parse(text)
+                .is_ok_and(|(_, used)| used.iter().any(|&position| position >= FIRST_OF_TIME))
+    }
+
     /// `None` for a free loading.
     pub(super) fn values(&self, ages: &[AgeGroup]) -> Result<Option<Vec<f64>>> {
-        let Loading::Formula(text) = self else { return Ok(None) };
-        let (formula, positions) = parse(text)?;
+        let (Loading::Formula(text), false) = (self, self.is_of_time()) else { return Ok(None) };
         let x: Vec<f64> = ages.iter().map(|age| age.centre()).collect();
         let centre = mean(x.iter().copied());
         let spread = mean(x.iter().map(|x| square(x - centre)));
-        let at = |&age: &f64| {
-            let variables = [age, centre, spread, x[0], x[x.len() - 1]];
-            let value = formula
-                .eval(&positions.iter().map(|&position| variables[position]).collect::<Vec<_>>());
-            value
-                .ok()
-                .filter(|value| value.is_finite())
-                .ok_or_else(|| error!("`{text}` has no value at age {age}"))
-        };
-        x.iter().map(at).collect::<Result<_>>().map(Some)
+        evaluated(text, "at age", &x, |age| [age, centre, spread, x[0], x[x.len() - 1], 0.0, 0.0])
+            .map(Some)
+    }
+
+    /// The index in so many years from the first of the data on; `None` if it is estimated.
+    pub(super) fn index(&self, data: &Lexis, years: usize) -> Result<Option<Vec<f64>>> {
+        let (Loading::Formula(text), true) = (self, self.is_of_time()) else { return Ok(None) };
+        let t: Vec<f64> = (0..years).map(|year| data.year(year).into()).collect();
+        let centre = t[0].midpoint(t[data.years - 1]);
+        evaluated(text, "in", &t, |year| [0.0, 0.0, 0.0, 0.0, 0.0, year, centre]).map(Some)
     }
 }
 

@@ -3,7 +3,7 @@
 //! They follow from the terms, so a declared model gets them too:
 //!
 //! 1. The cohort index loses each polynomial trend that the other terms can take over.
-//! 2. Period indices sum to zero, if there is an alpha to take their means.
+//! 2. Period indices sum to zero, if there is an alpha to take their means. They lose what formulas in the year can express.
 //! 3. Free loadings lose what the formulas' loadings can express.
 //! 4. A lone free loading sums to 1. Several are the orthonormal singular vectors of their joint surface.
 //!
@@ -14,6 +14,7 @@ use graunt_numerics::cholesky::dot;
 use graunt_numerics::linear::{Projection, singular_triples};
 use graunt_numerics::statistics::mean;
 
+use super::formula_terms::{Expression, Formulas};
 use super::predictor::{Along, Factor, Predictor, Term};
 
 /// The values with zero for NaN, which then drops out of sums.
@@ -38,60 +39,9 @@ pub fn identify(predictor: &mut Predictor) -> Result<usize> {
     let estimates = estimates.filter(|value| !value.is_nan()).count();
     let formulas = Formulas::of(predictor)?;
     let mut constraints = remove_cohort_trends(predictor, &formulas) + centre_indices(predictor);
+    constraints += remove_trends(predictor, &formulas);
     constraints += remove_formulas(predictor, &formulas) + normalise_loadings(predictor);
     Ok(estimates.saturating_sub(constraints))
-}
-
-/// The period terms whose loadings are formulas.
-pub struct Formulas {
-    terms: Vec<usize>,
-    span: Projection,
-}
-
-impl Formulas {
-    pub fn of(predictor: &Predictor) -> Result<Formulas> {
-        let is_formula = |term: &Term| term.runs_along(Along::Year) && !term.loading.free;
-        let terms: Vec<usize> =
-            (0..predictor.terms.len()).filter(|&term| is_formula(&predictor.terms[term])).collect();
-        let span =
-            Projection::onto(terms.iter().map(|&term| predictor.terms[term].loading.of(0).into()));
-        let dependent = || {
-            error!(
-                "over these {} ages, one of the model's age loadings is a mix of the others",
-                predictor.lexis.ages.len()
-            )
-        };
-        Ok(Formulas { terms, span: span.ok_or_else(dependent)? })
-    }
-
-    /// Writes `loading(x) · effect(t - x)` as `a(x) + Σ formulaₖ(x) κₖ(t)`, if that can be done.
-    /// Returns a, and the κ of each year.
-    fn express(
-        &self,
-        predictor: &Predictor,
-        loading: &[f64],
-        effect: &[f64],
-    ) -> Option<(Vec<f64>, Vec<Vec<f64>>)> {
-        let lexis = &predictor.lexis;
-        let (mut left_over, mut indices) = (None, Vec::new());
-        for year in 0..lexis.years {
-            let mut row: Vec<f64> = loading
-                .iter()
-                .enumerate()
-                .map(|(age, loading)| loading * effect[lexis.cohort(year, age)])
-                .collect();
-            indices.push(self.span.remove_from(&mut row));
-            let first: &Vec<f64> = left_over.get_or_insert_with(|| row.clone());
-            if first
-                .iter()
-                .zip(&row)
-                .any(|(first, now)| (first - now).abs() > 1e-9 * dot(loading, loading).sqrt())
-            {
-                return None;
-            }
-        }
-        Some((left_over?, indices))
-    }
 }
 
 /// Only models of a single series have a cohort term.
@@ -105,10 +55,10 @@ fn remove_cohort_trends(predictor: &mut Predictor, formulas: &Formulas) -> usize
     let alpha_is_free = predictor.alpha_mut().map(|alpha| alpha.free);
     let (mut trends, mut constraints) = (Vec::new(), 0);
     let mut power = vec![1.0; gamma.len()];
-    while let Some((by_age, by_year)) =
+    while let Some(expression) =
         formulas.express(predictor, &loading, &power).filter(|_| trends.len() < 6)
     {
-        let needs_alpha = by_age.iter().any(|value| value.abs() > 1e-9);
+        let needs_alpha = expression.alpha.iter().any(|value| value.abs() > 1e-9);
         if needs_alpha && alpha_is_free.is_none() {
             break;
         }
@@ -118,7 +68,7 @@ fn remove_cohort_trends(predictor: &mut Predictor, formulas: &Formulas) -> usize
             .enumerate()
             .map(|(position, value)| value * (2.0 * position as f64 / gamma.len() as f64 - 1.0))
             .collect();
-        trends.push((std::mem::replace(&mut power, next), by_age, by_year));
+        trends.push((std::mem::replace(&mut power, next), expression));
     }
     let where_known = |power: &Vec<f64>| {
         power
@@ -131,7 +81,7 @@ fn remove_cohort_trends(predictor: &mut Predictor, formulas: &Formulas) -> usize
     else {
         return constraints;
     };
-    for (size, (power, by_age, by_year)) in
+    for (size, (power, Expression { alpha: by_age, indices: by_year, loadings })) in
         polynomials.remove_from(&mut zeroed(&gamma)).into_iter().zip(trends)
     {
         add_scaled(index(&mut predictor.terms[cohort]).of_mut(0), -size, &power);
@@ -146,6 +96,52 @@ fn remove_cohort_trends(predictor: &mut Predictor, formulas: &Formulas) -> usize
                 &by_year.iter().map(|indices| indices[k]).collect::<Vec<_>>(),
             );
         }
+        for (j, &term) in formulas.trends.iter().enumerate() {
+            let by_age: Vec<f64> = loadings.iter().map(|shares| shares[j]).collect();
+            add_scaled(predictor.terms[term].loading.of_mut(0), size, &by_age);
+        }
+    }
+    constraints
+}
+
+/// Only models of a single series have formulas in the year.
+fn remove_trends(predictor: &mut Predictor, formulas: &Formulas) -> usize {
+    let (has_alpha, mut constraints) = (predictor.alpha_mut().is_some(), 0);
+    for period in (0..predictor.terms.len()).filter(|_| !formulas.trends.is_empty()) {
+        let term = &predictor.terms[period];
+        if !term.runs_along(Along::Year) || term.is_trend() {
+            continue;
+        }
+        let (loading, kappa) =
+            (term.loading.of(0).to_vec(), predictor.index(period).of(0).to_vec());
+        // About its mean where there is an alpha, so that the index still sums to zero.
+        let centred = |&trend: &usize| {
+            let known = predictor
+                .index(trend)
+                .of(0)
+                .iter()
+                .zip(&kappa)
+                .map(|(value, kappa)| value + 0.0 * kappa);
+            let centre =
+                if has_alpha { mean(known.clone().filter(|value| !value.is_nan())) } else { 0.0 };
+            (centre, zeroed(&known.map(|value| value - centre).collect::<Vec<_>>()))
+        };
+        let trends: Vec<(f64, Vec<f64>)> = formulas.trends.iter().map(centred).collect();
+        let Some(span) = Projection::onto(trends.iter().map(|trend| trend.1.clone())) else {
+            continue;
+        };
+        let shares = span.remove_from(&mut zeroed(&kappa));
+        for ((share, (centre, values)), &trend) in
+            shares.into_iter().zip(trends).zip(&formulas.trends)
+        {
+            add_scaled(index(&mut predictor.terms[period]).of_mut(0), -share, &values);
+            add_scaled(predictor.terms[trend].loading.of_mut(0), share, &loading);
+            predictor
+                .alpha_mut()
+                .into_iter()
+                .for_each(|alpha| add_scaled(alpha.of_mut(0), -share * centre, &loading));
+            constraints += 1;
+        }
     }
     constraints
 }
@@ -155,7 +151,7 @@ fn centre_indices(predictor: &mut Predictor) -> usize {
         return 0;
     };
     let mut constraints = 0;
-    for term in terms.iter_mut().filter(|term| term.runs_along(Along::Year)) {
+    for term in terms.iter_mut().filter(|term| term.runs_along(Along::Year) && !term.is_trend()) {
         let Term { loading, index: Some(index) } = term else { continue };
         let centres: Vec<f64> = index
             .values
@@ -180,7 +176,7 @@ fn remove_formulas(predictor: &mut Predictor, formulas: &Formulas) -> usize {
     let mut constraints = 0;
     for free in 0..predictor.terms.len() {
         let term = &mut predictor.terms[free];
-        if !term.runs_along(Along::Year) || !term.loading.free {
+        if !term.runs_along(Along::Year) || !term.loading.free || term.is_trend() {
             continue;
         }
         let (kappa, shares) = (
@@ -204,7 +200,7 @@ fn normalise_loadings(predictor: &mut Predictor) -> usize {
     let mut free: Vec<&mut Term> = predictor
         .terms
         .iter_mut()
-        .filter(|term| term.index.is_some() && term.loading.free)
+        .filter(|term| term.index.is_some() && term.loading.free && !term.is_trend())
         .collect();
     let mut constraints = 0;
     while let Some(first) = free.first().map(|term| class(term)) {

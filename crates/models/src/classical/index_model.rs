@@ -33,7 +33,7 @@ impl IndexModel {
         Ok(IndexModel::Arima(Order { p, d, q, constant: constant.unwrap_or(d < 2) }))
     }
 
-    pub(super) fn fit(self, series: &[f64]) -> Result<Arima> {
+    pub(crate) fn fit(self, series: &[f64]) -> Result<Arima> {
         match self {
             IndexModel::AutoArima => arima::automatic(series),
             IndexModel::Arima(order) => Arima::fit(series, order),

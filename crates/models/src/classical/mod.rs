@@ -5,14 +5,19 @@
 //! starts, `scoring` maximises the likelihood, and `identify` applies the constraints.
 
 mod bootstrap;
+mod cohorts;
 mod estimate;
 mod family;
 mod fit;
 mod formula;
+mod formula_terms;
 mod identify;
 mod index_model;
+mod index_tables;
 mod likelihood;
 mod normal_equations;
+mod parameter_intervals;
+mod period;
 mod predictor;
 mod projection;
 mod scoring;
@@ -24,4 +29,6 @@ pub use family::{Adjustment, Alpha, Family, Link, Method, Sharing};
 pub use fit::Fit;
 pub use formula::Loading;
 pub use index_model::IndexModel;
+pub(crate) use index_tables::{ForecastIndex, index_tables};
+pub use period::best_period;
 pub use projection::{ForecastOptions, JumpOff, Projection};

@@ -75,7 +75,9 @@ pub struct NormalEquations {
 
 impl Address {
     fn of(along: Along, lexis: &Lexis) -> Address {
-        Address([[0, 1, 0], [0, 0, 1], [lexis.ages.len() as isize - 1, -1, 1]][along as usize])
+        let [youngest, spacing] =
+            [along.position(lexis, 0, 0), along.step(lexis)].map(|at| at as isize);
+        Address([[0, 1, 0], [0, 0, 1], [youngest, -spacing, 1]][along as usize])
     }
 
     fn times(self, scale: usize, offset: usize) -> Address {
@@ -233,7 +235,7 @@ impl NormalEquations {
             for (year, row) in slopes.chunks_exact_mut(ages).enumerate() {
                 match partner {
                     Some(partner) => {
-                        partner.across(series, year, row, |slope, value| *slope = value)
+                        partner.across(series, (lexis, year), row, |slope, value| *slope = value)
                     }
                     None => row.fill(1.0),
                 }
@@ -285,7 +287,7 @@ impl NormalEquations {
         };
         let (rest, stride) = (&mut self.systems[series].rest, self.stride);
         let diagonal: Vec<f64> =
-            (start..start + self.lexis.cohorts()).map(|i| rest[i * stride + i]).collect();
+            (start..start + Along::Cohort.len(&self.lexis)).map(|i| rest[i * stride + i]).collect();
         let informed = || (0..diagonal.len()).filter(|&cohort| diagonal[cohort] > 0.0);
         let centre = graunt_numerics::statistics::mean(informed().map(|cohort| cohort as f64));
         let mut direction = vec![0.0; diagonal.len()];

@@ -4,7 +4,7 @@ use graunt_base::error::Result;
 use graunt_mortality::Lexis;
 use ndarray::Array2;
 
-use super::{Alpha, Family, Loading, Sharing};
+use super::{Alpha, Family, Loading, Sharing, cohorts};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Along {
@@ -40,11 +40,21 @@ pub struct Predictor {
 
 impl Along {
     pub fn len(self, lexis: &Lexis) -> usize {
-        [lexis.ages.len(), lexis.years, lexis.cohorts()][self as usize]
+        [lexis.ages.len(), lexis.years, cohorts::count(lexis)][self as usize]
     }
 
     pub fn position(self, lexis: &Lexis, year: usize, age: usize) -> usize {
-        [age, year, lexis.cohort(year, age)][self as usize]
+        [age, year, cohorts::position(lexis, year, age)][self as usize]
+    }
+
+    /// The positions from one value of an index's time series to the next.
+    pub fn step(self, lexis: &Lexis) -> usize {
+        if self == Along::Cohort { cohorts::spacing(lexis) } else { 1 }
+    }
+
+    /// How many values of that time series it takes to reach the last position.
+    pub fn steps(self, lexis: &Lexis) -> usize {
+        (self.len(lexis) - 1).div_ceil(self.step(lexis)) + 1
     }
 
     /// The age, year or year of birth at a position.
@@ -75,18 +85,18 @@ impl Factor {
     pub fn across(
         &self,
         series: usize,
-        year: usize,
+        (lexis, year): (&Lexis, usize),
         row: &mut [f64],
         combine: impl Fn(&mut f64, f64),
     ) {
         let values = self.of(series);
-        let ages = row.len();
         let slots = row.iter_mut();
         match self.along {
             Along::Age => slots.zip(values).for_each(|(slot, &value)| combine(slot, value)),
             Along::Year => slots.for_each(|slot| combine(slot, values[year])),
             Along::Cohort => slots
-                .zip(values[year..year + ages].iter().rev())
+                .rev()
+                .zip(values[year..].iter().step_by(cohorts::spacing(lexis)))
                 .for_each(|(slot, &value)| combine(slot, value)),
         }
     }
@@ -100,6 +110,11 @@ impl Term {
 
     pub fn factors_mut(&mut self) -> impl Iterator<Item = &mut Factor> {
         std::iter::once(&mut self.loading).chain(&mut self.index)
+    }
+
+    /// Whether its index is a formula in the year.
+    pub fn is_trend(&self) -> bool {
+        self.index.as_ref().is_some_and(|index| !index.free)
     }
 
     pub fn runs_along(&self, along: Along) -> bool {
@@ -136,9 +151,15 @@ impl Predictor {
             });
         }
         for term in &family.period {
+            let index = zeros(&term.names[1], Along::Year, term.sharing == Sharing::Both);
             terms.push(Term {
                 loading: loading(&term.names[0], &term.loading, term.sharing != Sharing::Nothing)?,
-                index: Some(zeros(&term.names[1], Along::Year, term.sharing == Sharing::Both)),
+                index: Some(match term.loading.index(lexis, lexis.years)? {
+                    Some(values) => {
+                        Factor { free: false, shared: true, values: vec![values], ..index }
+                    }
+                    None => index,
+                }),
             });
         }
         if let Some(cohort) = &family.cohort {
@@ -176,13 +197,13 @@ impl Predictor {
         for (year, row) in (first_year..).zip(out.chunks_exact_mut(self.lexis.ages.len())) {
             row.fill(0.0);
             for Term { loading, index } in &self.terms {
-                let ages = row.len();
                 let slots = row.iter_mut().zip(loading.of(series));
                 match index.as_ref().map(|index| (index.along, index.of(series))) {
                     None => slots.for_each(|(slot, loading)| *slot += loading),
                     Some((Along::Cohort, index)) => {
                         slots
-                            .zip(index[year..year + ages].iter().rev())
+                            .rev()
+                            .zip(index[year..].iter().step_by(cohorts::spacing(&self.lexis)))
                             .for_each(|((slot, loading), index)| *slot += loading * index);
                     }
                     Some((_, index)) => {

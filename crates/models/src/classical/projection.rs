@@ -1,16 +1,17 @@
 //! Forecasts: a time-series model for each index, and the rates that follow.
 
 use graunt_base::error::{Error, Result, Warnings};
-use graunt_base::table::{Column, Table};
-use graunt_mortality::{Lexis, id_columns};
-use graunt_numerics::arima::{Arima, Continuation, MOST_TERMS};
+use graunt_base::table::Table;
+use graunt_mortality::Lexis;
+use graunt_numerics::arima::{Arima, Continuation};
 use graunt_numerics::random::{Rng, gamma};
 use ndarray::Array2;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::predictor::{Along, Factor, Predictor};
-use super::{Fit, IndexModel};
+use super::predictor::{Along, Factor, Predictor, Term};
+use super::{Fit, ForecastIndex, IndexModel, Link, cohorts, index_tables};
+use crate::projections::rotation::Rotation;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
@@ -42,6 +43,7 @@ pub struct Projection<'a> {
     pub(super) central: Predictor,
     /// For each series, the year to jump off from and the linked observed rates in it.
     jump_offs: Vec<(usize, Vec<f64>)>,
+    rotates: bool,
 }
 
 pub(super) struct Process {
@@ -71,8 +73,15 @@ impl Predictor {
     }
 
     pub(super) fn set_path(&mut self, process: &Process, path: Vec<f64>) {
-        self.terms[process.term].index.as_mut().expect("only alpha has no index").values
-            [process.copy] = path;
+        let index = self.terms[process.term].index.as_mut().expect("only alpha has no index");
+        let path = cohorts::spread(&path, index.along.step(&self.lexis));
+        index.values[process.copy].iter_mut().zip(path).for_each(|(slot, value)| *slot = value);
+    }
+
+    /// The values of one copy of an index that its time-series model sees.
+    pub(super) fn time_series(&self, term: usize, copy: usize) -> Vec<f64> {
+        let index = self.index(term);
+        index.values[copy].iter().step_by(index.along.step(&self.lexis)).copied().collect()
     }
 }
 
@@ -92,7 +101,18 @@ impl<'a> Projection<'a> {
             .enumerate()
             .filter_map(|(number, term)| Some((number, term.index.as_ref()?)))
         {
-            let has_common_trend = fit.predictor.indices().any(|index| index.shared);
+            if !index.free {
+                let first_period = usize::from(fit.predictor.terms[0].index.is_none());
+                let formula = &family.period[term - first_period].loading;
+                let values = formula.index(fit.lexis(), central.lexis.years)?;
+                central.terms[term]
+                    .index
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(index, values)| index.values = vec![values]);
+                continue;
+            }
+            let has_common_trend = fit.predictor.indices().any(|index| index.free && index.shared);
             let choice = match index.along {
                 Along::Cohort => options.cohort_model,
                 _ if index.shared || !has_common_trend => options.index_model,
@@ -102,7 +122,8 @@ impl<'a> Projection<'a> {
                     options.index_model
                 }),
             };
-            for (copy, series) in index.values.iter().enumerate() {
+            for copy in 0..index.values.len() {
+                let series = &fit.predictor.time_series(term, copy);
                 let name = |error: Error| {
                     error.within(
                         fit.owner(index, copy)
@@ -111,7 +132,7 @@ impl<'a> Projection<'a> {
                 };
                 let model = choice.fit(series).map_err(name)?;
                 let continuation =
-                    model.continue_to(series, series.len() + options.horizon).map_err(name)?;
+                    model.continue_to(series, index.along.steps(&central.lexis)).map_err(name)?;
                 let process = Process { term, copy, model, continuation };
                 central.set_path(&process, process.continuation.path(0.0, |_| 0.0));
                 processes.push(process);
@@ -126,6 +147,7 @@ impl<'a> Projection<'a> {
             processes,
             central,
             jump_offs: jump_offs(fit, options.jump_off, warnings),
+            rotates: false,
         };
         for (series, id) in fit.series().enumerate() {
             let rates = projection
@@ -186,70 +208,54 @@ impl<'a> Projection<'a> {
                 years += if gap.is_finite() { gap } else { 0.0 };
             }
         }
+        if self.rotates {
+            self.rotate(predictor, &mut future);
+        }
         future
     }
 
-    pub fn rates(&self) -> Result<Table> {
-        let one = |series| {
+    /// The rates, the indices' forecasts, and their models.
+    pub fn tables(&self) -> Result<[Table; 3]> {
+        let rates = |series| {
             self.fit.rates_table(series, &self.lexis(), &self.future(&self.central, series, None))
         };
-        Table::stack(&(0..self.fit.grids.len()).map(one).collect::<Vec<_>>())
-    }
-
-    /// The columns that name the process of each row.
-    fn naming(&self, processes: &[&Process]) -> Table {
-        let index = |process: &Process| self.central.index(process.term);
-        id_columns(processes.iter().map(|process| self.fit.owner(index(process), process.copy)))
-            .with("parameter", Column::text(processes.iter().map(|process| &index(process).name)))
-    }
-
-    /// Each index's forecast, with the standard error that its shocks alone give it.
-    pub fn indices(&self) -> Table {
-        let (mut owners, mut rows) = (Vec::new(), Vec::new());
-        for process in &self.processes {
-            let (index, errors) = (self.central.index(process.term), process.continuation.errors());
-            for (position, error) in errors.into_iter().enumerate().skip(process.continuation.next)
-            {
-                owners.push(process);
-                rows.push((
-                    index.along.label(&self.central.lexis, position),
-                    index.values[process.copy][position],
-                    error * process.model.variance.sqrt(),
-                ));
+        let rates = Table::stack(&(0..self.fit.grids.len()).map(rates).collect::<Vec<_>>())?;
+        let indices = self.processes.iter().map(|process| {
+            let (index, lexis) = (self.central.index(process.term), &self.central.lexis);
+            ForecastIndex {
+                owner: self.fit.owner(index, process.copy),
+                name: index.name.clone(),
+                model: &process.model,
+                continuation: &process.continuation,
+                labels: (index.along.label(lexis, 0), index.along.step(lexis)),
             }
-        }
-        self.naming(&owners)
-            .with("index", Column::int(rows.iter().map(|row| row.0)))
-            .with("value", Column::float(rows.iter().map(|row| row.1)))
-            .with("se", Column::float(rows.iter().map(|row| row.2)))
+        });
+        let [forecasts, models] = index_tables(&indices.collect::<Vec<_>>());
+        Ok([rates, forecasts, models])
     }
 
-    pub fn index_models(&self) -> Table {
-        let models = || self.processes.iter().map(|process| &process.model);
-        let mut table = self
-            .naming(&self.processes.iter().collect::<Vec<_>>())
-            .with("p", Column::counts(models().map(|model| model.order.p)))
-            .with("d", Column::counts(models().map(|model| model.order.d)))
-            .with("q", Column::counts(models().map(|model| model.order.q)))
-            .with(
-                "constant",
-                Column::float(models().map(|model| model.order.constant.then_some(model.constant))),
-            )
-            .with("sigma2", Column::float(models().map(|model| model.variance)))
-            .with("loglik", Column::float(models().map(|model| model.loglik)))
-            .with("aicc", Column::float(models().map(|model| model.aicc)));
-        for (side, name) in ["ar", "ma"].into_iter().enumerate() {
-            for lag in 0..MOST_TERMS {
-                let coefficient = |model: &Arima| {
-                    <[_; 2]>::from(model.coefficients.split_at(model.order.p))[side]
-                        .get(lag)
-                        .copied()
-                };
-                table = table
-                    .with(&format!("{name}{}", lag + 1), Column::float(models().map(coefficient)));
-            }
+    /// With Lee-Carter's pattern of decline turning as life expectancy rises.
+    pub fn rotated(self) -> Result<Self> {
+        let (fit, terms) = (self.fit, &self.fit.predictor.terms);
+        let is_lee_carter = matches!(&terms[..], [Term { index: None, .. }, period]
+            if period.factors().all(|factor| factor.free && !factor.shared) && period.runs_along(Along::Year));
+        ensure!(is_lee_carter && fit.link() == Link::Log, option: "rotate", "`rotate` is for `lee_carter` with the log link");
+        Rotation::new(&fit.lexis().ages, fit.grids[0].id.sex, terms[1].loading.of(0))?;
+        Ok(Projection { rotates: true, ..self })
+    }
+
+    /// A replicate whose β has no ultimate pattern gets no rates.
+    fn rotate(&self, predictor: &Predictor, future: &mut Array2<f64>) {
+        let (lexis, kappa) = (self.fit.lexis(), predictor.index(1).of(0));
+        let Ok(rotation) =
+            Rotation::new(&lexis.ages, self.fit.grids[0].id.sex, predictor.terms[1].loading.of(0))
+        else {
+            return future.fill(f64::NAN);
+        };
+        for (mut row, now) in future.rows_mut().into_iter().zip(&kappa[lexis.years..]) {
+            let log_rates = row.as_slice_mut().expect("rows are contiguous");
+            rotation.apply(log_rates, now - kappa[lexis.years - 1]);
         }
-        table
     }
 }
 

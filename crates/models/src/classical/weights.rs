@@ -58,8 +58,9 @@ pub fn weigh(
         family.exclude_years.contains(lexis.year(year))
     });
     set_aside(lexis, grids, "`clip`", warnings, |_, (year, age)| {
-        let cohort = lexis.cohort(year, age);
-        cohort < family.clip || cohort.saturating_add(family.clip) >= lexis.cohorts()
+        let cohort = Along::Cohort.position(lexis, year, age);
+        let clipped = family.clip.saturating_mul(Along::Cohort.step(lexis));
+        cohort < clipped || cohort.saturating_add(clipped) >= Along::Cohort.len(lexis)
     });
     set_aside(lexis, grids, "more deaths than lives", warnings, |grid, cell| {
         family.link == Link::Logit && grid.rate[cell] > 2.0

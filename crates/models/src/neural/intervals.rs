@@ -4,16 +4,17 @@
 //! [`ErrorModel`] of the ensemble's backtests. Its deaths are then drawn as counts.
 
 use graunt_base::error::{Result, Warnings};
-use graunt_mortality::Surface;
+use graunt_mortality::{Lexis, Surface};
 use graunt_numerics::random::{normal, stream};
 use graunt_numerics::statistics::{SimulatedBounds, normal_half_width};
-use ndarray::{Array2, Zip};
+use ndarray::{Array2, Zip, s};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Average, Ensemble, NoiseVariance};
 use crate::error_model::ErrorModel;
 use crate::forecast::add_poisson_noise;
+use crate::projections::Overlay;
 use crate::{Drawing, Forecast, Members};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -22,7 +23,7 @@ pub enum EnsembleInterval {
     /// Quantiles of the simulated paths, whose errors are shared between ages and grow with the horizon.
     #[default]
     Simulated,
-    /// As in the papers: normal in the log rate, with the members' variance plus that of one year's `noise`.
+    /// As in the papers: normal in the log rate. An ensemble has its members' variance plus that of one year's `noise`.
     Published,
 }
 
@@ -34,6 +35,7 @@ impl Ensemble {
         horizon: usize,
         drawing: Drawing,
         noise: Option<&NoiseVariance>,
+        overlay: &Overlay,
         warnings: &mut Warnings,
     ) -> Result<Forecast> {
         let (history, spread) = (&self.history, self.spread(members, horizon, warnings)?);
@@ -57,14 +59,23 @@ impl Ensemble {
         let mut forecast = Forecast { replicates: drawing.replicates, ..Forecast::default() };
         for (series, grid) in history.grids.iter().enumerate() {
             let of_series = |values: &[f64]| Ensemble::surface(&lexis, values, series);
-            let (centre, middle, exposure) =
+            let (mut centre, middle, exposure) =
                 (of_series(&centre), of_series(&middle), grid.last_exposure());
+            // The errors of a series that ends early have been growing since then.
+            let skipped = history.lexis.years - history.end(series);
+            let since_end = Lexis {
+                first_year: lexis.first_year - skipped as i32,
+                years: skipped + horizon,
+                ..lexis.clone()
+            };
             let path = |errors: &ErrorModel, number: usize| {
                 let departure = of_series(&spread.kept[number % spread.kept.len()]) - &middle;
                 let size = unbiased * normal(&mut stream(drawing.seed, "departure", number));
                 (
                     number as i64,
-                    (errors.draw(&grid.id, &lexis, drawing.seed, number)
+                    (errors
+                        .draw(&grid.id, &since_end, drawing.seed, number)
+                        .slice_move(s![skipped.., ..])
                         + &centre
                         + size * departure)
                         .mapv(libm::exp),
@@ -74,10 +85,14 @@ impl Ensemble {
                 .iter()
                 .flat_map(|errors| (1..=drawing.replicates).map(|number| path(errors, number)))
                 .collect();
-            let (surface, rates) = (
+            let (surface, mut rates) = (
                 Surface { id: &grid.id, lexis: &lexis, learned: &learned },
                 centre.mapv(libm::exp),
             );
+            if !overlay.is_empty() {
+                overlay.apply(&surface, &mut rates, &mut paths);
+                centre = rates.mapv(libm::log);
+            }
             let Some(variances) = &published else {
                 forecast.add_simulated(&surface, &rates, paths, Some(&exposure), drawing);
                 continue;
@@ -102,7 +117,7 @@ impl Ensemble {
     }
 }
 
-fn normal_bounds(
+pub(crate) fn normal_bounds(
     log_rates: &Array2<f64>,
     variances: &Array2<f64>,
     level: f64,

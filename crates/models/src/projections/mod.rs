@@ -1,1 +1,165 @@
-//! Changes to the forecast of any model.
+//! Assumptions that are laid over the forecast of any model: a long-term rate of improvement, and a shock that fades.
+//!
+//! Each is a factor on the rate of a series, year and age. The central forecast and all paths get the same one.
+
+mod baseline;
+mod long_term;
+pub(crate) mod rotation;
+mod shocks;
+
+use std::collections::BTreeMap;
+
+pub use baseline::{Filling, without_years};
+use graunt_base::error::Result;
+use graunt_base::table::{Column, Table};
+use graunt_mortality::{Lexis, Mortality, Paths, PredictedCell, Predictions, SeriesId, Surface};
+pub use long_term::LongTermRate;
+use ndarray::Array2;
+pub use shocks::{FadingExcess, UnusualYears};
+
+use crate::forecast::Path;
+use crate::{Drawing, Forecast};
+
+/// The columns of predictions and paths that are on the scale of the rates.
+const RATE_COLUMNS: [&str; 6] = ["rate", "central", "lower", "upper", "lower_mcse", "upper_mcse"];
+
+#[derive(Default)]
+pub struct Overlay {
+    pub long_term: Option<LongTermRate>,
+    pub excess: Option<FadingExcess>,
+}
+
+/// The factors of each series.
+pub struct Factors(BTreeMap<SeriesId, (Lexis, Array2<f64>)>);
+
+/// The years and ages of a series' cells, and a value for each cell in its place there.
+fn laid_out(cells: &[PredictedCell]) -> Result<(Lexis, impl Fn(&[f64]) -> Array2<f64> + use<>)> {
+    let mut ages: Vec<_> = cells.iter().map(|cell| cell.age).collect();
+    ages.sort();
+    ages.dedup();
+    ensure!(
+        ages.is_sorted_by(|a, b| a.start < b.start),
+        "the forecast's age groups change from year to year"
+    );
+    let first_year = cells[0].year;
+    let years = (cells[cells.len() - 1].year - first_year + 1) as usize;
+    let place = |cell: &PredictedCell| {
+        ((cell.year - first_year) as usize, ages.partition_point(|&age| age < cell.age))
+    };
+    let (places, shape): (Vec<_>, _) = (cells.iter().map(place).collect(), (years, ages.len()));
+    Ok((Lexis { first_year, years, ages }, move |values: &[f64]| {
+        let mut matrix = Array2::from_elem(shape, f64::NAN);
+        places.iter().zip(values).for_each(|(&place, &value)| matrix[place] = value);
+        matrix
+    }))
+}
+
+fn rates_of(cells: &[PredictedCell]) -> Vec<f64> {
+    cells.iter().map(|cell| cell.rate.unwrap_or(f64::NAN)).collect()
+}
+
+impl Overlay {
+    pub const NONE: Overlay = Overlay { long_term: None, excess: None };
+
+    pub fn is_empty(&self) -> bool {
+        self.long_term.is_none() && self.excess.is_none()
+    }
+
+    /// For the model's own `central` rates.
+    pub(crate) fn factors(
+        &self,
+        id: &SeriesId,
+        lexis: &Lexis,
+        central: &Array2<f64>,
+    ) -> Array2<f64> {
+        let mut logs = Array2::zeros(lexis.shape());
+        self.long_term.iter().for_each(|rate| logs += &rate.log_factors(lexis, central));
+        self.excess.iter().for_each(|excess| logs += &excess.log_factors(id, lexis));
+        logs.mapv(libm::exp)
+    }
+
+    /// Changes a series' forecast and its paths of true rates.
+    pub(crate) fn apply(&self, surface: &Surface, central: &mut Array2<f64>, paths: &mut [Path]) {
+        if !self.is_empty() {
+            let factors = self.factors(surface.id, surface.lexis, central);
+            *central *= &factors;
+            paths.iter_mut().for_each(|(_, path)| *path *= &factors);
+        }
+    }
+
+    /// For the predictions of any model.
+    pub fn factors_for(&self, rates: &Table) -> Result<Factors> {
+        if self.is_empty() {
+            return Ok(Factors(BTreeMap::new()));
+        }
+        let of_series = |(id, cells): (SeriesId, Vec<PredictedCell>)| {
+            let (lexis, matrix) = laid_out(&cells)?;
+            let factors = self.factors(&id, &lexis, &matrix(&rates_of(&cells)));
+            Ok((id, (lexis, factors)))
+        };
+        let series = Predictions::from_table(rates)?.series.into_iter();
+        series.map(of_series).collect::<Result<_>>().map(Factors)
+    }
+
+    /// Changes the paths of true rates of any model, and then draws their deaths at the last exposures in `data`.
+    pub fn with_noise(
+        &self,
+        paths: &[Table],
+        data: &Mortality,
+        drawing: Drawing,
+    ) -> Result<Forecast> {
+        let mut forecast = Forecast { replicates: drawing.replicates, ..Forecast::default() };
+        for (id, own) in Paths::from_table(&Table::stack(paths)?)? {
+            let (lexis, matrix) = laid_out(&own.cells)?;
+            let mut central = matrix(&rates_of(&own.cells));
+            let mut paths: Vec<Path> =
+                (1..).zip(own.draws.iter().map(|draw| matrix(draw))).collect();
+            let known = data.0.get(&id).map_or(&[][..], Vec::as_slice);
+            let last_exposure = |&age| {
+                let of_age = known.iter().rev().filter(|cell| cell.age == age);
+                of_age.filter_map(|cell| cell.exposure).find(|&exposure| exposure > 0.0)
+            };
+            let exposure: Vec<f64> =
+                lexis.ages.iter().map(|age| last_exposure(age).unwrap_or(f64::NAN)).collect();
+            let surface =
+                Surface { id: &id, lexis: &lexis, learned: &own.learned.unwrap_or_default() };
+            self.apply(&surface, &mut central, &mut paths);
+            forecast.add_simulated(&surface, &central, paths, Some(&exposure), drawing);
+        }
+        Ok(forecast)
+    }
+}
+
+impl Factors {
+    /// Changes a table of predictions or paths.
+    pub fn applied_to(&self, mut table: Table) -> Result<Table> {
+        if self.0.is_empty() {
+            return Ok(table);
+        }
+        let [populations, sexes] = SeriesId::COLUMNS.map(|name| table.require(name));
+        let (names, years, ages) =
+            ([populations?, sexes?], table.ints("year")?, table.ints("age")?);
+        let factor = |row: usize| {
+            let id = SeriesId::from_values(names.map(|column| column.get(row))).ok()?;
+            let (lexis, factors) = self.0.get(&id)?;
+            let year = usize::try_from(years.value(row) - i64::from(lexis.first_year)).ok()?;
+            let age = lexis.ages.partition_point(|age| i64::from(age.start) < ages.value(row));
+            factors.get((year, age)).copied()
+        };
+        let factors: Vec<Option<f64>> = (0..table.rows()).map(factor).collect();
+        for name in RATE_COLUMNS {
+            let Some(column) = table.column(name) else { continue };
+            let scaled = column.values().zip(&factors).map(|(value, factor)| {
+                Some(value.number()? * (*factor)?).filter(|value| value.is_finite())
+            });
+            let scaled = Column::float(scaled);
+            table = table.with(name, scaled);
+        }
+        if table.column("q").is_some() {
+            let chance = |rate: f64| (rate / (1.0 + rate / 2.0)).min(1.0);
+            let chances = Column::float(table.floats("rate")?.iter().map(|rate| rate.map(chance)));
+            table = table.with("q", chances);
+        }
+        Ok(table)
+    }
+}

@@ -12,7 +12,7 @@ use std::fmt::{self, Display};
 
 use covariance::{Factor, roots_beyond};
 use graunt_base::error::Result;
-pub use search::automatic;
+pub use search::{automatic, stationary};
 
 use super::cholesky::dot;
 use super::linear::Projection;

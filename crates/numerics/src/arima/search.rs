@@ -29,7 +29,17 @@ pub(super) fn kpss(values: &[f64]) -> f64 {
 pub fn automatic(series: &[f64]) -> Result<Arima> {
     let levels = Differenced::new(series, Order::RANDOM_WALK)?.levels;
     let d = (0..2).take_while(|&d| kpss(&difference(&levels, d)) > KPSS_LIMIT).count();
-    let most = MOST_TERMS.min(levels.len() / 3);
+    stepwise(series, levels.len(), d)
+}
+
+/// The best order without differencing.
+pub fn stationary(series: &[f64]) -> Result<Arima> {
+    stepwise(series, Differenced::new(series, Order::RANDOM_WALK)?.levels.len(), 0)
+}
+
+/// `span` runs from the first known value to the last.
+fn stepwise(series: &[f64], span: usize, d: usize) -> Result<Arima> {
+    let most = MOST_TERMS.min(span / 3);
     let mut tried = Vec::new();
     let mut best: Option<Arima> = None;
     // Returns whether the order is the best so far.
@@ -45,7 +55,7 @@ pub fn automatic(series: &[f64]) -> Result<Arima> {
         better.map(|model| *best = Some(model)).is_some()
     };
 
-    let (first, constant) = (most.min(if levels.len() < 10 { 1 } else { 2 }), d < 2);
+    let (first, constant) = (most.min(if span < 10 { 1 } else { 2 }), d < 2);
     for candidate in [
         (first, first, constant),
         (0, 0, constant),
@@ -66,5 +76,5 @@ pub fn automatic(series: &[f64]) -> Result<Arima> {
         }
     }
     best.filter(|best| best.aicc.is_finite())
-        .ok_or_else(|| error!("{} values are too few to choose an ARIMA order", levels.len()))
+        .ok_or_else(|| error!("{span} values are too few to choose an ARIMA order"))
 }

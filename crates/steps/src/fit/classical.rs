@@ -2,20 +2,19 @@
 
 use std::collections::BTreeMap;
 
-use graunt_base::error::{Error, Result, Warnings};
-use graunt_base::table::Table;
-use graunt_base::text::{count, some_of};
+use graunt_base::error::{Result, Warnings};
+use graunt_base::range::Ranges;
+use graunt_base::table::Column;
+use graunt_base::text::some_of;
 use graunt_engine::pipeline::Node;
-use graunt_engine::store::{Artifact, Handle, Recipe};
+use graunt_engine::store::Recipe;
 use graunt_engine::{Facts, OutputFacts, Outputs, Part, Step, Task, Variants};
-use graunt_models::classical::{Family, Fit};
-use graunt_mortality::{Cell, Mortality};
+use graunt_models::classical::{Family, Fit, best_period};
+use graunt_mortality::Mortality;
 use serde::de::DeserializeOwned;
 
-use crate::stored_model::{numbered, store_classical, store_fit, those_that_succeed};
-
-/// The piece that a part has in place of a fit, when its series cannot be fitted.
-const FAILURE: &str = "failure";
+use super::separate::{outputs, part, with_deaths};
+use crate::stored_model::{CLASSICAL, SeparateFit};
 
 /// The populations of each region.
 pub type Regions = BTreeMap<String, Vec<String>>;
@@ -26,17 +25,28 @@ pub trait Options: DeserializeOwned {
     fn regions(&self) -> Regions {
         Regions::new()
     }
+
+    fn chooses_period(&self) -> bool {
+        false
+    }
 }
 
 struct Classical {
     name: &'static str,
     family: Family,
     regions: Regions,
+    chooses_period: bool,
 }
 
-pub fn build<T: Options>(name: &'static str, options: &Node) -> Result<Variants> {
+pub fn build<T: Options>(name: &'static str, options: &Node, omitted: Ranges) -> Result<Variants> {
     let options: T = options.parse()?;
-    let step = Classical { name, family: options.family()?, regions: options.regions() };
+    let family = Family { exclude_years: omitted, ..options.family()? };
+    let step = Classical {
+        name,
+        family,
+        regions: options.regions(),
+        chooses_period: options.chooses_period(),
+    };
     let mut listed: Vec<&String> = step.regions.values().flatten().collect();
     listed.sort();
     if let Some(pair) = listed.windows(2).find(|pair| pair[0] == pair[1]) {
@@ -46,25 +56,14 @@ pub fn build<T: Options>(name: &'static str, options: &Node) -> Result<Variants>
 }
 
 impl Classical {
+    fn options(&self) -> Recipe {
+        let recipe = Recipe::default().with_options(&self.family);
+        if self.chooses_period { recipe.with("option choose_period", true) } else { recipe }
+    }
+
     /// The data of each separate fit, under a name.
-    fn units(
-        &self,
-        mut data: Mortality,
-        warnings: &mut Warnings,
-    ) -> Result<Vec<(String, Mortality)>> {
-        let is_empty =
-            |cells: &Vec<Cell>| cells.iter().all(|cell| cell.rate.is_none_or(|rate| rate == 0.0));
-        if !data.0.values().all(is_empty) {
-            let empty: Vec<_> =
-                data.0.extract_if(.., |_, cells| is_empty(cells)).map(|(id, _)| id).collect();
-            warnings.extend((!empty.is_empty()).then(|| {
-                format!(
-                    "{} without any deaths left out: {}",
-                    count(empty.len(), "series"),
-                    some_of(&empty, 10)
-                )
-            }));
-        }
+    fn units(&self, data: Mortality, warnings: &mut Warnings) -> Result<Vec<(String, Mortality)>> {
+        let data = with_deaths(data, warnings);
         if !self.family.is_pooled() {
             return Ok(data
                 .0
@@ -108,9 +107,7 @@ impl Step for Classical {
     }
 
     fn recipe(&self, _: &Task) -> Result<Recipe> {
-        Ok(Recipe::default()
-            .with_options(&self.family)
-            .with("option regions", serde_json::json!(self.regions)))
+        Ok(self.options().with("option regions", serde_json::json!(self.regions)))
     }
 
     fn divide(&self, task: &Task) -> Result<Vec<Part>> {
@@ -118,33 +115,28 @@ impl Step for Classical {
             self.units(Mortality::from_table(&task.table("data")?)?, &mut Warnings::new())?;
         let has_others = units.len() > 1;
         let part = |(label, data): (String, Mortality)| {
-            let (family, subject) = (self.family.clone(), label.clone());
+            let (family, chooses_period) = (self.family.clone(), self.chooses_period);
             let region = Vec::from_iter(
                 (!self.regions.is_empty()).then(|| ("region".to_string(), label.clone())),
             );
-            let recipe = Recipe::default()
-                .with_options(&family)
+            let recipe = self
+                .options()
                 .with("data", data.to_table().identity())
                 .with("region", serde_json::json!(region));
-            let cost = data.cells().count() as f64 * if family.is_pooled() { 5e-5 } else { 2e-6 };
-            Part::new(label, recipe, cost, move |warnings| {
-                let fit = match Fit::new(&family, &data, warnings) {
-                    Err(error) if has_others => {
-                        warnings.clear();
-                        return Ok(Artifact::bundle([(
-                            FAILURE,
-                            Artifact::json(&(&subject, error.to_string(), error.advice()))?,
-                        )]));
-                    }
-                    fit => fit?,
-                };
-                let labelled = |table: Table| table.labelled(&region).into();
-                Ok(Artifact::bundle([
-                    ("model", store_fit(&fit, &data)?),
-                    ("fitted", fit.fitted()?.into()),
-                    ("parameters", labelled(fit.parameters())),
-                    ("summary", labelled(fit.summary())),
-                ]))
+            let cost = data.cells().count() as f64
+                * if family.is_pooled() || chooses_period { 5e-5 } else { 2e-6 };
+            part(label, recipe, cost, has_others, move |warnings| {
+                let data =
+                    if chooses_period { best_period(&family, &data, warnings)? } else { data };
+                let fit = Fit::new(&family, &data, warnings)?;
+                let mut summary = fit.summary().labelled(&region);
+                if chooses_period {
+                    summary = summary.with("first_year", Column::int([fit.lexis().first_year]));
+                }
+                Ok((
+                    fit.store(&data)?,
+                    [fit.fitted()?, fit.parameters().labelled(&region), summary],
+                ))
             })
         };
         Ok(units.into_iter().map(part).collect())
@@ -152,25 +144,6 @@ impl Step for Classical {
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
         self.units(Mortality::from_table(&task.table("data")?)?, warnings)?;
-        let mut fits = Vec::new();
-        for part in task.parts() {
-            let failure: Option<(String, String, Option<String>)> =
-                part.find(FAILURE).map(Handle::json).transpose()?;
-            let error = |(subject, message, hint): (String, String, Option<String>)| {
-                hint.into_iter().fold(Error::new(message).within(subject), Error::hint)
-            };
-            fits.push(failure.map(error).map_or(Ok(part), Err));
-        }
-        let fits = those_that_succeed(fits, warnings)?;
-        let from_each = |name| {
-            Ok::<_, Error>(numbered(
-                fits.iter().map(|fit| fit.get(name)).collect::<Result<Vec<_>>>()?,
-            ))
-        };
-        let mut outputs = vec![("model", store_classical(from_each("model")?))];
-        for name in ["fitted", "parameters", "summary"] {
-            outputs.push((name, from_each(name)?));
-        }
-        Ok(outputs)
+        outputs(task, CLASSICAL, warnings)
     }
 }

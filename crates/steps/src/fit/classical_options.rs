@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use graunt_base::error::Result;
-use graunt_base::range::Ranges;
 use graunt_models::classical::{Adjustment, Alpha, Family, Link, Loading, Method};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -23,20 +22,18 @@ macro_rules! model {
             link: Link,
             /// How many of the oldest and of the youngest cohorts get zero weight.
             clip: usize,
-            /// Years that get zero weight, such as `2020..2021`.
-            exclude_years: Ranges,
         }
 
         impl Default for $name {
             fn default() -> Self {
-                $name { $($field: $default,)* link: Link::Log, clip: 0, exclude_years: Ranges::default() }
+                $name { $($field: $default,)* link: Link::Log, clip: 0 }
             }
         }
 
         impl Options for $name {
             fn family(&self) -> Result<Family> {
                 let $this = self;
-                Ok(Family { link: $this.link, clip: $this.clip, exclude_years: $this.exclude_years.clone(), ..$family })
+                Ok(Family { link: $this.link, clip: $this.clip, ..$family })
             }
 
             $($method)*
@@ -71,6 +68,9 @@ model! {
         adjust: Adjustment = Adjustment::None,
         /// Whether alpha is estimated.
         alpha: Alpha = Alpha::Free,
+        /// Fit only the latest years, 21 or more, over which kappa is most nearly straight (Booth, Maindonald and
+        /// Smith 2002). The `summary` has the `first_year`.
+        choose_period: bool = false,
     }
     |options| {
         let is_svd = options.method == LeeCarterMethod::Svd;
@@ -78,6 +78,10 @@ model! {
         ensure!(!is_svd || (options.link == Link::Log && options.alpha != Alpha::None), "`method: svd` has the log link and an alpha");
         let family = Family::lee_carter();
         if is_svd { Family { method: Method::Svd(options.adjust), ..family } } else { Family { alpha: options.alpha, ..family } }
+    }
+
+    fn chooses_period(&self) -> bool {
+        self.choose_period
     }
 }
 
@@ -91,6 +95,12 @@ model! {
     /// Age, period and cohort: alpha(x) + kappa1(t) + gamma(t - x).
     Apc {}
     |options| { Family::apc() }
+}
+
+model! {
+    /// The CMI's age-period-cohort-improvement model: alpha(x) + beta(x) (t - tbar) + kappa1(t) + gamma(t - x).
+    Apci {}
+    |options| { Family::apci() }
 }
 
 model! {
@@ -129,9 +139,10 @@ model! {
     Declared {
         /// Whether there is an alpha, and whether it is estimated.
         alpha: Alpha = Alpha::Free,
-        /// The beta of each period term: `free`, or a formula in `x`, `xbar`, `s2`, `xmin` and `xmax`.
+        /// The beta of each period term: `free`, or a formula in `x`, `xbar`, `s2`, `xmin` and `xmax`. A formula
+        /// in `t` and `tbar` is the term's kappa instead, and its beta is free.
         period: Vec<Loading> = Vec::new(),
-        /// The beta0 of the cohort term, likewise; by default there is none.
+        /// The beta0 of the cohort term: `free`, or a formula in the age; by default there is none.
         cohort: Option<Loading> = None,
         /// Forbid a linear trend in gamma.
         trendless_cohort: bool = false,
@@ -141,6 +152,7 @@ model! {
     |options| {
         ensure!((1..=10).contains(&options.period.len()), option: "period", "`period` lists 1 to 10 age loadings");
         ensure!(options.cohort.is_some() || !options.trendless_cohort, option: "trendless_cohort", "there is no `cohort` term");
+        ensure!(!options.cohort.as_ref().is_some_and(Loading::is_of_time), option: "cohort", "the cohort term's loading is a formula in the age, and not in the year");
         let (cohort, trendless_cohort) = (options.cohort.clone(), options.trendless_cohort);
         Family { cohort, trendless_cohort, method: joint(options.starts)?, ..Family::new(options.alpha, options.period.clone()) }
     }

@@ -75,15 +75,18 @@ fn store_member(
     ))
 }
 
-pub fn parts(model_name: &str, model: &impl NetworkModel, task: &Task) -> Result<Vec<Part>> {
+pub fn parts(
+    model_name: &str,
+    model: &impl NetworkModel,
+    data: Mortality,
+    task: &Task,
+) -> Result<Vec<Part>> {
     let (seed, mut parts) = (task.seed(), Vec::new());
     let stage = task.optional_input("stage").map(|stage| stage.value.json::<Stage>());
     let Stage { until, fold } = stage.transpose()?.unwrap_or_default();
     let mut checkpoints =
         task.optional_input("checkpoints").into_iter().flat_map(|input| input.value.pieces());
-    for (name, model, data) in
-        model.ensembles(Mortality::from_table(&task.table("data")?)?, &mut Warnings::new())?
-    {
+    for (name, model, data) in model.ensembles(data, &mut Warnings::new())? {
         let mut options = serde_json::json!(model);
         options.as_object_mut().into_iter().for_each(|options| {
             options.retain(|option, _| !ENSEMBLE_OPTIONS.contains(&option.as_str()))

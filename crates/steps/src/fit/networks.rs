@@ -1,6 +1,7 @@
 //! Trains ensembles of networks, and puts their members together.
 
 use graunt_base::error::{Result, Warnings};
+use graunt_base::range::Ranges;
 use graunt_base::table::{Column, Table};
 use graunt_base::text::{count, some_of};
 use graunt_engine::store::{Handle, Recipe};
@@ -9,10 +10,11 @@ use graunt_models::estimator::Estimator;
 use graunt_models::neural::{Design, Ensemble, History, NoiseVariance};
 use graunt_models::summary;
 use graunt_models::training::{NetworkModel, TrainingSet};
-use graunt_mortality::{Mortality, SeriesId};
+use graunt_mortality::SeriesId;
 use graunt_numerics::statistics::mean;
 
 use super::members::{member_cost, owner, parts};
+use super::shocks::{data_without, with_omitted};
 use crate::release_1::network_in_keys;
 use crate::stored_model::{
     from_each_part, members_of, numbered, store_ensemble, store_estimator, with_runtime,
@@ -26,7 +28,8 @@ const STUCK: f64 = 20.0;
 
 /// What the trained networks are for.
 pub enum Purpose<M> {
-    Forecast(fn(M) -> Design),
+    /// With the years to omit.
+    Forecast(fn(M) -> Design, Ranges),
     Estimate(fn(M) -> Estimator),
 }
 
@@ -101,6 +104,15 @@ fn summarise(
     ))
 }
 
+impl<M> Networks<M> {
+    fn omitted(&self) -> Ranges {
+        match &self.purpose {
+            Purpose::Forecast(_, omitted) => omitted.clone(),
+            Purpose::Estimate(_) => Ranges::default(),
+        }
+    }
+}
+
 impl<M: NetworkModel> Step for Networks<M> {
     fn methods(&self) -> Vec<&'static str> {
         vec![self.name]
@@ -125,14 +137,13 @@ impl<M: NetworkModel> Step for Networks<M> {
     }
 
     fn recipe(&self, task: &Task) -> Result<Recipe> {
-        with_runtime(
-            task,
-            Recipe::default().with("model", network_in_keys(self.name)).with_options(&self.model),
-        )
+        let recipe =
+            Recipe::default().with("model", network_in_keys(self.name)).with_options(&self.model);
+        with_runtime(task, with_omitted(recipe, &self.omitted()))
     }
 
     fn divide(&self, task: &Task) -> Result<Vec<Part>> {
-        parts(self.name, &self.model, task)
+        parts(self.name, &self.model, data_without(&self.omitted(), task)?.0, task)
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
@@ -143,7 +154,11 @@ impl<M: NetworkModel> Step for Networks<M> {
         ];
         outputs.extend(from_each_part(task, "checkpoint").ok().map(|all| ("checkpoints", all)));
         let is_trial = task.optional_input("stage").is_some();
-        let ensembles = self.model.ensembles(Mortality::from_table(&source.table()?)?, warnings)?;
+        let (data, stored) = data_without(&self.omitted(), task)?;
+        // A model that forecasts has one ensemble, which takes this.
+        let mut stored = Some(stored);
+        let mut stored = || stored.take().unwrap_or_else(|| source.into());
+        let ensembles = self.model.ensembles(data, warnings)?;
         let (mut summaries, mut networks) = (Vec::new(), Vec::new());
         for ((name, model, data), members) in
             ensembles.into_iter().zip(parts.chunks(self.model.training().members))
@@ -155,7 +170,7 @@ impl<M: NetworkModel> Step for Networks<M> {
             let files =
                 members.iter().map(|member| member.get("onnx")).collect::<Result<Vec<_>>>()?;
             let design = match self.purpose {
-                Purpose::Forecast(design) if !is_trial => design,
+                Purpose::Forecast(design, _) if !is_trial => design,
                 ref purpose => {
                     let (id, unknown) = (owner(&name, &data), (f64::NAN, f64::NAN));
                     summaries.push(summarise(
@@ -167,11 +182,11 @@ impl<M: NetworkModel> Step for Networks<M> {
                     )?);
                     match purpose {
                         Purpose::Estimate(_) => networks.push((name, numbered(files))),
-                        Purpose::Forecast(design) => {
+                        Purpose::Forecast(design, _) => {
                             let noise = NoiseVariance::Constant(Vec::new());
                             outputs.push((
                                 "model",
-                                store_ensemble(&design(model), source, noise, numbered(files))?,
+                                store_ensemble(&design(model), stored(), noise, numbered(files))?,
                             ));
                         }
                     }
@@ -196,7 +211,7 @@ impl<M: NetworkModel> Step for Networks<M> {
             outputs.extend([
                 (
                     "model",
-                    store_ensemble(&ensemble.design, source, assessment.noise, numbered(files))?,
+                    store_ensemble(&ensemble.design, stored(), assessment.noise, numbered(files))?,
                 ),
                 ("fitted", assessment.fitted.into()),
             ]);

@@ -4,18 +4,19 @@ use std::path::{Component, Path, PathBuf};
 
 use bytes::Bytes;
 use graunt_base::error::{Attempt, Result, Warnings};
+use graunt_base::range::Ranges;
 use graunt_base::table::Column;
 use graunt_engine::pipeline::{FilePath, Node};
 use graunt_engine::store::{Artifact, Recipe};
 use graunt_engine::{Facts, OutputFacts, Outputs, Step, Task, Variants};
 use graunt_models::neural::{Design, Ensemble, Feedback, History, Layout, Noise, UserNetwork};
 use graunt_models::{Members, summary};
-use graunt_mortality::Mortality;
 use graunt_nn::external_data;
 use indexmap::IndexSet;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::shocks::{data_without, with_omitted};
 use crate::files;
 use crate::services::runtime;
 use crate::stored_model::{numbered, store_ensemble, with_runtime};
@@ -41,6 +42,8 @@ pub struct Options {
     files: Vec<PathBuf>,
     #[serde(skip)]
     members: usize,
+    #[serde(skip)]
+    omitted: Ranges,
 }
 
 impl Default for Options {
@@ -53,11 +56,12 @@ impl Default for Options {
             noise: Noise::Validation,
             files: Vec::new(),
             members: 0,
+            omitted: Ranges::default(),
         }
     }
 }
 
-pub fn build(_: &str, options: &Node) -> Result<Variants> {
+pub fn build(_: &str, options: &Node, omitted: Ranges) -> Result<Variants> {
     let step: Options = options.parse()?;
     ensure!((1..=1000).contains(&step.lookback), option: "lookback", "`lookback` is from 1 to 1000");
     let (mut networks, mut weights) = (files::find(&step.path)?, IndexSet::new());
@@ -70,6 +74,7 @@ pub fn build(_: &str, options: &Node) -> Result<Variants> {
     Variants::one(Options {
         members: networks.len(),
         files: networks.into_iter().chain(weights).collect(),
+        omitted,
         ..step
     })
 }
@@ -117,19 +122,22 @@ impl Step for Options {
     }
 
     fn recipe(&self, task: &Task) -> Result<Recipe> {
-        with_runtime(task, Recipe::default().with("model", "onnx").with_options(self))
+        with_runtime(
+            task,
+            with_omitted(Recipe::default().with("model", "onnx").with_options(self), &self.omitted),
+        )
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        let (Options { lookback, layout, feedback, noise, .. }, data, files) =
-            (self, task.input("data").value, task.files());
+        let (Options { lookback, layout, feedback, noise, .. }, files) = (self, task.files());
+        let (data, stored) = data_without(&self.omitted, task)?;
         let network = UserNetwork {
             lookback: *lookback,
             layout: *layout,
             feedback: *feedback,
             noise: *noise,
         };
-        let history = History::new(&Mortality::from_table(&data.table()?)?, warnings)?;
+        let history = History::new(&data, warnings)?;
         let runtime = runtime(task)?;
         let mut networks = Vec::<Bytes>::new();
         for file in &files[..self.members] {
@@ -153,7 +161,7 @@ impl Step for Options {
             .fold(summary, |summary, name| summary.with(name, Column::float([None])));
         let members = numbered(networks.iter().map(|onnx| Artifact::Bytes(onnx.to_vec())));
         Ok(vec![
-            ("model", store_ensemble(&ensemble.design, data, assessment.noise, members)?),
+            ("model", store_ensemble(&ensemble.design, stored, assessment.noise, members)?),
             ("fitted", assessment.fitted.into()),
             ("summary", summary.into()),
         ])

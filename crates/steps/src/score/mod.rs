@@ -1,3 +1,4 @@
+pub mod common_cells;
 mod quantity;
 
 use std::collections::BTreeMap;
@@ -222,7 +223,11 @@ impl Score {
     }
 }
 
-fn cells(pairs: &[Pair], metrics: &[Metric]) -> Table {
+/// The column of `cells` with the last year that the model learned from, where the predictions say so.
+pub const LAST_LEARNED: &str = "last_learned";
+
+fn cells(pairs: &[Pair], metrics: &[Metric], predicted: &Predictions) -> Table {
+    let last_learned = |pair: &Pair| Some(predicted.learned.get(pair.id)?.spans().last()?.last);
     let table = id_columns(pairs.iter().map(|pair| Some(pair.id)))
         .with("year", Column::int(pairs.iter().map(|pair| pair.year)))
         .with("age", Column::int(pairs.iter().map(|pair| pair.age)))
@@ -234,9 +239,10 @@ fn cells(pairs: &[Pair], metrics: &[Metric]) -> Table {
             "relative_log_difference",
             Column::float(pairs.iter().map(Pair::relative_log_difference)),
         );
-    metrics.iter().fold(table, |table, metric| {
+    let table = metrics.iter().fold(table, |table, metric| {
         table.with(&metric.term_column(), Column::float(pairs.iter().map(|pair| metric.term(pair))))
-    })
+    });
+    table.with(LAST_LEARNED, Column::optional_int(pairs.iter().map(last_learned)))
 }
 
 impl Step for Score {
@@ -331,7 +337,7 @@ impl Step for Score {
         );
         Ok(vec![
             ("scores", self.scores(&pairs, predicted).into()),
-            ("cells", cells(&pairs, &self.metrics).into()),
+            ("cells", cells(&pairs, &self.metrics, predicted).into()),
         ])
     }
 }
