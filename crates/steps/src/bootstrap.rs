@@ -159,7 +159,10 @@ impl Intervals {
     ) -> Result<Forecast> {
         let drawing = self.drawing(task);
         // Deaths are whole numbers, so they are drawn after the rates have been changed.
-        if self.noise && !overlay.is_empty() {
+        if self.noise
+            && !overlay.is_empty()
+            && !StoredModel::always_has_noise(task.input("model").value)
+        {
             let plain = model.simulate(
                 task,
                 self.horizon,

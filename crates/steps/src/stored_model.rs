@@ -290,6 +290,11 @@ impl<'a> StoredModel<'a> {
         }
     }
 
+    /// Whether its paths have the noise of observed rates, asked for or not.
+    pub fn always_has_noise(model: Handle) -> bool {
+        model.find("program").is_some()
+    }
+
     pub fn fading_excess(model: Handle) -> Result<Option<FadingExcess>> {
         model.find(SHOCK).map(Handle::json).transpose()
     }

@@ -4,11 +4,16 @@
 //! five, only every fifth year and cohort then has an estimate.
 
 use graunt_base::error::Result;
-use graunt_mortality::{Grid, Lexis};
+use graunt_mortality::{AgeGroup, Grid, Lexis};
 
 /// The years from one age to the next.
 pub fn spacing(lexis: &Lexis) -> usize {
     lexis.ages.get(1).map_or(1, |second| (second.start - lexis.ages[0].start) as usize)
+}
+
+/// With the last as wide as the others, so that a formula in the age moves in even steps along a cohort.
+pub fn even_ages(lexis: &Lexis) -> Vec<AgeGroup> {
+    lexis.ages.iter().map(|&age| AgeGroup { width: Some(spacing(lexis) as i32), ..age }).collect()
 }
 
 pub fn count(lexis: &Lexis) -> usize {
@@ -24,7 +29,7 @@ pub fn position(lexis: &Lexis, year: usize, age: usize) -> usize {
 pub fn check(lexis: &Lexis, grids: &[Grid]) -> Result<()> {
     const OTHERWISE: &str = "use a model without cohorts or `clip`, such as `lee_carter` or `plat`; or ungroup the ages first, with `pclm`";
     let width = spacing(lexis);
-    let is_uneven = |pair: &&[graunt_mortality::AgeGroup]| {
+    let is_uneven = |pair: &&[AgeGroup]| {
         pair[0].end() != Some(pair[1].start) || pair[0].width != Some(width as i32)
     };
     if let Some(pair) = lexis.ages.windows(2).find(is_uneven) {

@@ -275,13 +275,32 @@ fn two_steps(problem: &Problem, mut predictor: Predictor, grids: &[Grid], warm: 
         if !warm {
             start(predictor, grids, problem.link, None);
         }
-        problem.maximise(predictor, effort)
+        each_alone(problem, predictor, effort)
     });
     Estimate {
         predictor,
         convergence: if first == Convergence::Reached { second } else { first },
         beaten_by: None,
     }
+}
+
+/// For series that share no free parameter. Together, all would take as many steps as the slowest.
+fn each_alone(problem: &Problem, predictor: &mut Predictor, effort: Effort) -> Convergence {
+    let mut worst = Convergence::Reached;
+    for (series, counts) in problem.counts.chunks(1).enumerate() {
+        let mut own = predictor.of_series(series);
+        worst = match ((Problem { counts, ..*problem }).maximise(&mut own, effort), worst) {
+            (rising @ Convergence::Rising(_), _) => rising,
+            (Convergence::Boundary(_, cell), Convergence::Reached) => {
+                Convergence::Boundary(series, cell)
+            }
+            _ => worst,
+        };
+        for (factor, own) in predictor.factors_mut().zip(own.factors()) {
+            factor.of_mut(series).copy_from_slice(own.of(0));
+        }
+    }
+    worst
 }
 
 /// The counts of the cells with weight, added over the series.

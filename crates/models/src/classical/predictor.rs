@@ -132,8 +132,10 @@ impl Predictor {
             free: true,
             values: vec![vec![0.0; along.len(lexis)]; if shared { 1 } else { series }],
         };
+        let ages =
+            if family.cohort.is_some() { cohorts::even_ages(lexis) } else { lexis.ages.clone() };
         let loading = |name: &str, loading: &Loading, shared: bool| -> Result<Factor> {
-            Ok(match loading.values(&lexis.ages)? {
+            Ok(match loading.values(&ages)? {
                 Some(values) => {
                     Factor { free: false, values: vec![values], ..zeros(name, Along::Age, true) }
                 }
@@ -169,6 +171,18 @@ impl Predictor {
             });
         }
         Ok(Predictor { lexis: lexis.clone(), terms })
+    }
+
+    /// As if there were no other series.
+    pub fn of_series(&self, series: usize) -> Predictor {
+        let own = |factor: &Factor| Factor {
+            name: factor.name.clone(),
+            values: vec![factor.of(series).into()],
+            ..*factor
+        };
+        let term =
+            |term: &Term| Term { loading: own(&term.loading), index: term.index.as_ref().map(own) };
+        Predictor { lexis: self.lexis.clone(), terms: self.terms.iter().map(term).collect() }
     }
 
     pub fn factors(&self) -> impl Iterator<Item = &Factor> {

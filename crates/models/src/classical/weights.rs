@@ -54,7 +54,7 @@ pub fn weigh(
     set_aside(lexis, grids, "a rate but no counts", warnings, |grid, cell| {
         !is_svd && (grid.deaths[cell] + grid.exposure[cell]).is_nan()
     });
-    set_aside(lexis, grids, "`exclude_years`", warnings, |_, (year, _)| {
+    set_aside(lexis, grids, "`exclude_years` or `shock_years`", warnings, |_, (year, _)| {
         family.exclude_years.contains(lexis.year(year))
     });
     set_aside(lexis, grids, "`clip`", warnings, |_, (year, age)| {

@@ -20,12 +20,16 @@ pub struct Projection<'a> {
 
 impl<'a> Projection<'a> {
     pub fn new(fit: &'a Fit, options: ForecastOptions, warnings: &mut Warnings) -> Result<Self> {
-        let mut processes = Vec::new();
+        let mut processes: Vec<Vec<(Arima, Continuation)>> = Vec::new();
         for (number, part) in fit.parts.iter().enumerate() {
             let process = |(k, scores): (usize, &Vec<f64>)| {
                 let name = |error: Error| error.within(fit.named(number, &format!("beta{k}")).1);
                 let model = match (number, options.own_index_model) {
                     (0, _) => options.index_model.fit(scores),
+                    // Two series' ratios mirror each other, and rounding must not part their orders.
+                    (2, _) if fit.parts.len() == 3 && k <= processes[1].len() => {
+                        Arima::fit(scores, processes[1][k - 1].0.order)
+                    }
                     (_, Some(own)) => own.fit(scores),
                     (_, None) => arima::stationary(scores),
                 };
@@ -34,7 +38,8 @@ impl<'a> Projection<'a> {
                     model.continue_to(scores, scores.len() + options.horizon).map_err(name)?;
                 Ok((model, continuation))
             };
-            processes.push((1..).zip(&part.scores).map(process).collect::<Result<_>>()?);
+            let own = (1..).zip(&part.scores).map(process).collect::<Result<_>>()?;
+            processes.push(own);
         }
         let (year, is_observed) = (fit.last_year(), options.jump_off == JumpOff::Observed);
         let gaps = fit.grids.iter().zip(fit.log_fitted()).map(|(grid, fitted)| {

@@ -163,3 +163,6 @@ impl Factors {
         Ok(table)
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -47,10 +47,15 @@ fn with_all_names(error: Error, model: &ModelType) -> Error {
     let message = error.to_string();
     let Some(given) = message.strip_prefix("unknown option ") else { return error };
     let schema = options_schema(model.schema);
-    error.suggest(
-        given.trim_matches('`'),
-        schema["properties"].as_object().into_iter().flat_map(|all| all.keys()),
-    )
+    let names = schema["properties"].as_object().into_iter().flat_map(|all| all.keys());
+    let amended = error.clone().suggest(given.trim_matches('`'), names);
+    let hints =
+        |error: &Error, start: &str| error.advice().is_some_and(|hint| hint.starts_with(start));
+    if hints(&amended, "did you mean") || hints(&error, "expected one of") {
+        amended
+    } else {
+        error
+    }
 }
 
 /// `build` makes the model's step from its own options and the years to omit. A model that `needs_whole_data` pays
