@@ -32,26 +32,38 @@ pub struct Overlay {
 /// The factors of each series.
 pub struct Factors(BTreeMap<SeriesId, (Lexis, Array2<f64>)>);
 
-/// The years and ages of a series' cells, and a value for each cell in its place there.
-fn laid_out(cells: &[PredictedCell]) -> Result<(Lexis, impl Fn(&[f64]) -> Array2<f64> + use<>)> {
-    let mut ages: Vec<_> = cells.iter().map(|cell| cell.age).collect();
-    ages.sort();
-    ages.dedup();
-    ensure!(
-        ages.is_sorted_by(|a, b| a.start < b.start),
-        "the forecast's age groups change from year to year"
-    );
-    let first_year = cells[0].year;
-    let years = (cells[cells.len() - 1].year - first_year + 1) as usize;
-    let place = |cell: &PredictedCell| {
-        ((cell.year - first_year) as usize, ages.partition_point(|&age| age < cell.age))
-    };
-    let (places, shape): (Vec<_>, _) = (cells.iter().map(place).collect(), (years, ages.len()));
-    Ok((Lexis { first_year, years, ages }, move |values: &[f64]| {
-        let mut matrix = Array2::from_elem(shape, f64::NAN);
-        places.iter().zip(values).for_each(|(&place, &value)| matrix[place] = value);
+/// The years and ages of a series' cells, and each cell's place there.
+struct Layout {
+    lexis: Lexis,
+    places: Vec<(usize, usize)>,
+}
+
+impl Layout {
+    fn of(cells: &[PredictedCell]) -> Result<Layout> {
+        let mut ages: Vec<_> = cells.iter().map(|cell| cell.age).collect();
+        ages.sort();
+        ages.dedup();
+        ensure!(
+            ages.is_sorted_by(|a, b| a.start < b.start),
+            "the forecast's age groups change from year to year"
+        );
+        let first_year = cells[0].year;
+        let years = (cells[cells.len() - 1].year - first_year + 1) as usize;
+        let place = |cell: &PredictedCell| {
+            ((cell.year - first_year) as usize, ages.partition_point(|&age| age < cell.age))
+        };
+        Ok(Layout {
+            places: cells.iter().map(place).collect(),
+            lexis: Lexis { first_year, years, ages },
+        })
+    }
+
+    /// From a value for each cell.
+    fn matrix(&self, values: &[f64]) -> Array2<f64> {
+        let mut matrix = Array2::from_elem(self.lexis.shape(), f64::NAN);
+        self.places.iter().zip(values).for_each(|(&place, &value)| matrix[place] = value);
         matrix
-    }))
+    }
 }
 
 fn rates_of(cells: &[PredictedCell]) -> Vec<f64> {
@@ -93,9 +105,9 @@ impl Overlay {
             return Ok(Factors(BTreeMap::new()));
         }
         let of_series = |(id, cells): (SeriesId, Vec<PredictedCell>)| {
-            let (lexis, matrix) = laid_out(&cells)?;
-            let factors = self.factors(&id, &lexis, &matrix(&rates_of(&cells)));
-            Ok((id, (lexis, factors)))
+            let layout = Layout::of(&cells)?;
+            let factors = self.factors(&id, &layout.lexis, &layout.matrix(&rates_of(&cells)));
+            Ok((id, (layout.lexis, factors)))
         };
         let series = Predictions::from_table(rates)?.series.into_iter();
         series.map(of_series).collect::<Result<_>>().map(Factors)
@@ -110,19 +122,26 @@ impl Overlay {
     ) -> Result<Forecast> {
         let mut forecast = Forecast { replicates: drawing.replicates, ..Forecast::default() };
         for (id, own) in Paths::from_table(&Table::stack(paths)?)? {
-            let (lexis, matrix) = laid_out(&own.cells)?;
-            let mut central = matrix(&rates_of(&own.cells));
+            let layout = Layout::of(&own.cells)?;
+            let mut central = layout.matrix(&rates_of(&own.cells));
             let mut paths: Vec<Path> =
-                (1..).zip(own.draws.iter().map(|draw| matrix(draw))).collect();
+                (1..).zip(own.draws.iter().map(|draw| layout.matrix(draw))).collect();
             let known = data.0.get(&id).map_or(&[][..], Vec::as_slice);
             let last_exposure = |&age| {
                 let of_age = known.iter().rev().filter(|cell| cell.age == age);
                 of_age.filter_map(|cell| cell.exposure).find(|&exposure| exposure > 0.0)
             };
-            let exposure: Vec<f64> =
-                lexis.ages.iter().map(|age| last_exposure(age).unwrap_or(f64::NAN)).collect();
-            let surface =
-                Surface { id: &id, lexis: &lexis, learned: &own.learned.unwrap_or_default() };
+            let exposure: Vec<f64> = layout
+                .lexis
+                .ages
+                .iter()
+                .map(|age| last_exposure(age).unwrap_or(f64::NAN))
+                .collect();
+            let surface = Surface {
+                id: &id,
+                lexis: &layout.lexis,
+                learned: &own.learned.unwrap_or_default(),
+            };
             self.apply(&surface, &mut central, &mut paths);
             forecast.add_simulated(&surface, &central, paths, Some(&exposure), drawing);
         }
