@@ -92,6 +92,10 @@ fn start(predictor: &mut Predictor, grids: &[Grid], link: Link, mut rng: Option<
             .map(|(series, observed)| observed - &predictor.surface(series, 0..years))
             .collect();
         let Term { loading, index: Some(index) } = &mut predictor.terms[position] else { continue };
+        if !index.free {
+            regress(loading, index, &left, grids);
+            continue;
+        }
         if loading.free {
             for values in &mut loading.values {
                 // Not quite flat, since an earlier term may have taken all that a flat loading can.
@@ -198,7 +202,10 @@ fn is_cohort(term: &Term) -> bool {
 /// With a free loading, a trend can pass between the period and the cohort index at almost no cost.
 fn has_cohort_ridge(predictor: &Predictor) -> bool {
     predictor.terms.iter().any(is_cohort)
-        && predictor.terms.iter().any(|term| term.index.is_some() && term.loading.free)
+        && predictor
+            .terms
+            .iter()
+            .any(|term| term.factors().filter(|factor| factor.free).count() == 2)
 }
 
 fn best_of(starts: usize, problem: &Problem, blank: &Predictor, grids: &[Grid]) -> Estimate {
@@ -268,13 +275,32 @@ fn two_steps(problem: &Problem, mut predictor: Predictor, grids: &[Grid], warm: 
         if !warm {
             start(predictor, grids, problem.link, None);
         }
-        problem.maximise(predictor, effort)
+        each_alone(problem, predictor, effort)
     });
     Estimate {
         predictor,
         convergence: if first == Convergence::Reached { second } else { first },
         beaten_by: None,
     }
+}
+
+/// For series that share no free parameter. Together, all would take as many steps as the slowest.
+fn each_alone(problem: &Problem, predictor: &mut Predictor, effort: Effort) -> Convergence {
+    let mut worst = Convergence::Reached;
+    for (series, counts) in problem.counts.chunks(1).enumerate() {
+        let mut own = predictor.of_series(series);
+        worst = match ((Problem { counts, ..*problem }).maximise(&mut own, effort), worst) {
+            (rising @ Convergence::Rising(_), _) => rising,
+            (Convergence::Boundary(_, cell), Convergence::Reached) => {
+                Convergence::Boundary(series, cell)
+            }
+            _ => worst,
+        };
+        for (factor, own) in predictor.factors_mut().zip(own.factors()) {
+            factor.of_mut(series).copy_from_slice(own.of(0));
+        }
+    }
+    worst
 }
 
 /// The counts of the cells with weight, added over the series.
