@@ -120,3 +120,64 @@ fn life_expectancy_agrees_with_hmds_own_tables() {
         );
     }
 }
+
+/// Ages 65 to 67+, with a chance of dying of 0.1 in 2000, 0.2 in 2001, and so on. The rate at 67+ is 0.5.
+fn rising(steps: &str) -> Project {
+    let cell = |year: i32, age| {
+        let q = f64::from(year - 1999) / 10.0;
+        if age == 67 { "500,1000".into() } else { format!("{},{}", 1000.0 * q, 1000.0 - 500.0 * q) }
+    };
+    Project::of_steps(&format!(
+        "data: {{ uses: ingest, with: {{ path: a.csv, last_age: open }} }}\n{steps}"
+    ))
+    .with("a.csv", tidy("X,male", 2000..=2003, 65..=67, cell))
+}
+
+#[test]
+fn a_cohort_table_follows_history_into_the_later_years() {
+    let project = rising(
+        "later: { uses: select, inputs: { data: data }, with: { years: 2002.. } }
+        tables: { uses: life_table, inputs: { data: later, history: data }, with: { basis: cohort, closure: open } }",
+    );
+    project.run();
+    let summary = project.show("tables");
+    assert_eq!(summary.numbers("year"), [2000.0, 2001.0]);
+    assert_near(summary.numbers("e65")[0], 0.95 + 0.9 * 0.9 + 0.72 * 2.0, 1e-12, "65 in 2000");
+    assert_near(summary.numbers("e65")[1], 0.9 + 0.8 * 0.85 + 0.56 * 2.0, 1e-12, "65 in 2001");
+    let table = project.show("tables.table");
+    assert_near(
+        table.only(&[("cohort", "1935"), ("year", "2001"), ("age", "66")]).number("qx"),
+        0.2,
+        1e-12,
+        "q",
+    );
+    project.edit(crate::project::PIPELINE, ", history: data", "");
+    project.graunt("run", &[]).fails(1, &["no cohort", "forecast further ahead"]);
+}
+
+#[test]
+fn annuities_with_a_yield_curve_or_a_shock_are_the_sums_done_by_hand() {
+    let project = rising(
+        "yields: { uses: read, with: { path: yields.csv } }
+        curve: { uses: annuity, inputs: { data: data, yields: yields }, with: { years: 2000, closure: open } }
+        shocked: { uses: annuity, inputs: { data: data }, with: { years: 2000, closure: open, shock: 0.8 } }",
+    )
+    .with("yields.csv", "term,rate\n1,0.01\n5,0.05\n");
+    project.run();
+    let alive =
+        |years: f64| if years == 1.0 { 0.9 } else { 0.81 * libm::exp(-0.5 * (years - 2.0)) };
+    let payments = (1..200)
+        .map(f64::from)
+        .map(|years| alive(years) * libm::pow(1.0 + 0.01 * years.min(5.0), -years));
+    assert_near(project.show("curve").numbers("value")[0], payments.sum(), 1e-12, "the curve");
+    let (rate, tail) = (0.8 * 0.1 / 0.95, libm::exp(-0.4));
+    let p = 1.0 - rate / (1.0 + rate / 2.0);
+    assert_near(
+        project.show("shocked").numbers("value")[0],
+        p + p * p / (1.0 - tail),
+        1e-12,
+        "the shock",
+    );
+    project.write("yields.csv", "term,rate\n1,2.5\n");
+    project.graunt("run", &[]).fails(1, &["`yields`", "such as 0.02 for 2%"]);
+}

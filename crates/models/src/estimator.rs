@@ -240,8 +240,13 @@ None => error!("the input `exposure` lacks {missing}"),
             ));
         }
         failures.report("schedule", warnings)?;
+        let is_osculatory = matches!(self, Estimator::Beers(_) | Estimator::Sprague(_));
+        if is_osculatory && schedules.iter().any(|(_, grouped)| grouped.hides_infants()) {
+            warnings.push("the multipliers spread the infants' deaths over the first group, so age 0 comes out too low and ages 1-4 too high; `spline`, `pclm` and `ungroup_dnn` keep them apart".into());
+        }
         if finish.matched {
-            let description = "without deaths, whose single ages all get a rate of zero";
+            let description =
+                "without deaths, whose single ages keep rates that expect half a death at most";
             warnings.extend(given.describe_cells(description, |cell| cell.rate == Some(0.0)));
         }
         warnings.extend(negative.first().map(|first| {

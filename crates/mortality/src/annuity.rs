@@ -1,4 +1,4 @@
-//! Present values of life annuities of 1 a year: `Σ vᵏ · P(alive after k years)`.
+//! Present values of life annuities of 1 a year: `Σ v(k) · P(alive after k years)`, with v(k) the discount factor.
 
 use std::collections::BTreeMap;
 
@@ -7,11 +7,13 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::life_table::{Closure, InfantRule, LifeTable, Schedule, Schedules};
+use super::yields::Yields;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Basis {
     /// The rates of the starting year throughout.
+    #[default]
     Period,
     /// Each age's rate in the year it is reached.
     Cohort,
@@ -26,9 +28,10 @@ pub enum Timing {
     Advance,
 }
 
-#[derive(Clone, Copy)]
 pub struct Contract {
-    pub interest: f64,
+    pub yields: Yields,
+    /// A factor on the rates of the closed tables.
+    pub shock: Option<f64>,
     /// The most payments; for life if absent.
     pub term: Option<usize>,
     pub timing: Timing,
@@ -59,6 +62,14 @@ impl Contract {
         Ok(LifeTable::new(&ages, &rates, schedule.sex, InfantRule::AndreevKingkade))
     }
 
+    fn shocked_table(&self, schedule: &Schedule, age: i32, closure: Closure) -> Result<LifeTable> {
+        let table = self.table(schedule, age, closure)?;
+        Ok(match self.shock {
+            Some(factor) => table.shocked(factor, schedule.sex),
+            None => table,
+        })
+    }
+
     /// For each of the years, and in it each of the ages. Each age has the tables that it would have alone.
     pub fn values(
         &self,
@@ -74,7 +85,7 @@ impl Contract {
             let tables = || {
                 schedules
                     .iter()
-                    .map(|(&year, schedule)| (year, self.table(schedule, age, closure)))
+                    .map(|(&year, schedule)| (year, self.shocked_table(schedule, age, closure)))
                     .collect()
             };
             self.value(made.entry(extents).or_insert_with(tables), year, age)
@@ -88,7 +99,6 @@ impl Contract {
 
     /// For a life aged exactly `age` at the start of `year`.
     fn value(&self, tables: &BTreeMap<i32, Result<LifeTable>>, year: i32, age: i32) -> Result<f64> {
-        let discount = 1.0 / (1.0 + self.interest);
         let in_advance = usize::from(self.timing == Timing::Advance);
         let years = self.term.map(|term| term - in_advance);
         let (mut value, mut worth) = (in_advance as f64, 1.0);
@@ -113,12 +123,17 @@ impl Contract {
             let row = row.ok_or_else(|| error!("there is no rate for the single age {age}"))?;
             if row.age.width.is_none() {
                 // In the open group the hazard is constant, and the rest is a geometric series.
-                let ratio = discount * libm::exp(-row.rate);
+                let flat_from = self.yields.flat_from().clamp(passed, years.unwrap_or(usize::MAX));
+                for passed in passed..flat_from {
+                    worth *= self.yields.discount(passed) * libm::exp(-row.rate);
+                    value += worth;
+                }
+                let ratio = self.yields.discount(flat_from) * libm::exp(-row.rate);
                 ensure!(years.is_some() || ratio < 1.0, "at this interest the value has no limit");
-                let left = years.map_or(f64::INFINITY, |years| (years - passed) as f64);
+                let left = years.map_or(f64::INFINITY, |years| (years - flat_from) as f64);
                 return Ok(value + worth * ratio * (1.0 - libm::pow(ratio, left)) / (1.0 - ratio));
             }
-            worth *= discount * (1.0 - row.deaths / row.survivors);
+            worth *= self.yields.discount(passed) * (1.0 - row.deaths / row.survivors);
             value += worth;
         }
         Ok(value)
@@ -132,7 +147,7 @@ mod tests {
 
     /// Ages 60 to 62, with a chance of dying of 0.1 in 2000, 0.2 in 2001 and 0.3 in 2002.
     fn value(term: Option<usize>, timing: Timing, basis: Basis) -> Result<f64> {
-        let contract = Contract { interest: 0.25, term, timing, basis };
+        let contract = Contract { yields: Yields::flat(0.25), shock: None, term, timing, basis };
         let table = |year: i32| {
             let q = f64::from(year - 1999) / 10.0;
             let schedule = Schedule::of_rates(

@@ -1,5 +1,7 @@
 //! Schedules that could not be made, among others that could.
 
+use std::fmt::Display;
+
 use graunt_base::error::{Error, Result, Warnings};
 use graunt_base::text::count;
 
@@ -15,10 +17,15 @@ pub struct Failures {
 
 impl Failures {
     pub fn keep<T>(&mut self, id: &SeriesId, year: i32, result: Result<T>) -> Option<T> {
+        self.keep_series(format_args!("{id}, {year}"), result)
+    }
+
+    /// For what is made of all the years at once.
+    pub fn keep_series<T>(&mut self, name: impl Display, result: Result<T>) -> Option<T> {
         self.successes += usize::from(result.is_ok());
         let error = match result {
             Ok(made) => return Some(made),
-            Err(error) => error.within(format_args!("{id}, {year}")),
+            Err(error) => error.within(name),
         };
         // The paths of one series fail alike.
         self.failures += 1;
@@ -26,6 +33,11 @@ impl Failures {
             self.errors.push(error);
         }
         None
+    }
+
+    /// Makes it a warning even if nothing could be computed.
+    pub fn tolerate(&mut self) {
+        self.successes += 1;
     }
 
     pub fn report(self, noun: &str, warnings: &mut Warnings) -> Result<()> {

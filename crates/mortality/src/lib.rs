@@ -4,18 +4,24 @@
 extern crate graunt_base;
 
 pub mod abridging;
+pub mod age_groups;
 pub mod annuity;
 mod data;
 pub mod deprivation;
 pub mod failures;
 mod grid;
+pub mod inequality;
 pub mod life_table;
 pub mod metrics;
 mod paths;
 mod plausibility;
 mod predictions;
+pub mod selection;
 mod series;
 pub mod simulation;
+pub mod standard;
+pub mod standardising;
+pub mod yields;
 
 pub use data::{Cell, Mortality};
 pub use grid::{Grid, Lexis};

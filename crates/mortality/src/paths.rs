@@ -7,10 +7,11 @@ use std::collections::BTreeMap;
 
 use graunt_base::error::Result;
 use graunt_base::range::Ranges;
-use graunt_base::table::Table;
+use graunt_base::table::{Column, Table};
+use graunt_numerics::statistics::median;
 
 use super::data::by_series;
-use super::predictions::{arrange, learned_years};
+use super::predictions::{arrange, learned_years, noted};
 use super::{AgeGroup, PredictedCell, SeriesId};
 
 /// A rate's replicate, year and age, the rate, and its position in the table.
@@ -22,6 +23,8 @@ pub struct Paths {
     pub cells: Vec<PredictedCell>,
     /// For each replicate, the rate of each cell, or NaN.
     pub draws: Vec<Vec<f64>>,
+    /// The number of each replicate. Those of one number belong together, across series.
+    pub numbers: Vec<i64>,
     pub learned: Option<Ranges>,
 }
 
@@ -57,9 +60,61 @@ impl Paths {
             let draws =
                 replicates.iter().map(|rows| rows.iter().map(|row| row.1).collect()).collect();
             let learned = learned_years(table, &id)?;
-            Ok((id, Paths { cells, draws, learned }))
+            let numbers = replicates.iter().map(|rows| rows[0].0.0).collect();
+            Ok((id, Paths { cells, draws, numbers, learned }))
         };
         series.into_iter().map(read).collect()
+    }
+
+    /// What [`Paths::from_table`] reads.
+    pub fn to_table(&self, id: &SeriesId) -> Table {
+        let cells = || self.draws.iter().flat_map(|_| &self.cells);
+        let numbers =
+            self.numbers.iter().flat_map(|&number| self.cells.iter().map(move |_| number));
+        let central =
+            cells().enumerate().map(|(row, cell)| cell.rate.filter(|_| row < self.cells.len()));
+        let table = Table::default()
+            .with("year", Column::int(cells().map(|cell| cell.year)))
+            .with("age", Column::int(cells().map(|cell| cell.age.start)))
+            .with("rate", Column::known(self.draws.iter().flatten().copied()))
+            .with("replicate", Column::int(numbers))
+            .with("central", Column::float(central))
+            .labelled(&id.labels());
+        let ages: Vec<AgeGroup> = self.cells.iter().map(|cell| cell.age).collect();
+        noted(table, id, &self.learned.clone().unwrap_or_default(), &ages)
+    }
+
+    /// Keeps the replicates that every series has, and tells how many went. Each gets a centre.
+    pub fn align(all: &mut BTreeMap<SeriesId, Paths>) -> Result<usize> {
+        let mut holders = BTreeMap::<i64, usize>::new();
+        all.values()
+            .flat_map(|paths| &paths.numbers)
+            .for_each(|&number| *holders.entry(number).or_default() += 1);
+        let series = all.len();
+        for paths in all.values_mut() {
+            let numbered = paths.numbers.drain(..).zip(paths.draws.drain(..));
+            (paths.numbers, paths.draws) =
+                numbered.filter(|(number, _)| holders[number] == series).unzip();
+            ensure!(!paths.draws.is_empty(), "the series have no replicate in common");
+            paths.centre();
+        }
+        ensure!(all.values().any(Paths::has_centre), "the paths have no rates");
+        Ok(holders.values().filter(|&&holders| holders < series).count())
+    }
+
+    /// Gives paths without a centre their median.
+    pub fn centre(&mut self) {
+        if !self.has_centre() {
+            for (at, cell) in self.cells.iter_mut().enumerate() {
+                let mut rates: Vec<f64> = self
+                    .draws
+                    .iter()
+                    .map(|draw| draw[at])
+                    .filter(|rate| rate.is_finite())
+                    .collect();
+                cell.rate = (!rates.is_empty()).then(|| median(&mut rates));
+            }
+        }
     }
 
     pub fn has_centre(&self) -> bool {

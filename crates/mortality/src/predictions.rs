@@ -59,7 +59,7 @@ fn gaps_note(id: &SeriesId) -> String {
 }
 
 /// `ages` are those of one year after another.
-fn noted(table: Table, id: &SeriesId, learned: &Ranges, ages: &[AgeGroup]) -> Table {
+pub(super) fn noted(table: Table, id: &SeriesId, learned: &Ranges, ages: &[AgeGroup]) -> Table {
     let last_width =
         ages.last().and_then(|age| age.width).map_or("open".into(), |width| width.to_string());
     let is_before_gap =

@@ -7,10 +7,12 @@
 extern crate graunt_base;
 
 pub mod arima;
+pub mod banded;
 pub mod cholesky;
 pub mod exponential;
 pub mod linear;
 pub mod optimise;
+pub mod poisson;
 pub mod random;
 pub mod search;
 pub mod simd;

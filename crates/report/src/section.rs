@@ -24,17 +24,36 @@ pub enum Content {
     DeprivationIndex,
     Sensitivity,
     Trials,
+    Standardised,
+    /// Of inequality.
+    Indices,
+    /// The populations behind those indices.
+    RankedGroups,
+    Contributions,
+    Excess,
     Other,
 }
 
 /// The plain tables that have views, by the columns that give them away.
-const SIGNATURES: [(Content, &[&str]); 6] = [
+const SIGNATURES: [(Content, &[&str]); 12] = [
     (Content::Trials, &["trial", "rung", "epochs", "loss", "status", "best", "error"]),
     (Content::Training, &["member", "epoch", "loss", "validation_loss"]),
     (Content::Parameters, &[SeriesId::POPULATION, SeriesId::SEX, "parameter", "index", "value"]),
     (Content::Expectancies, &[SeriesId::POPULATION, SeriesId::SEX, "year", "e0", "e65"]),
     (Content::DeprivationIndex, &["area", "score", "rank", "group"]),
     (Content::Sensitivity, &["indicator", "tau", "moved"]),
+    (Content::Standardised, &[SeriesId::POPULATION, SeriesId::SEX, "year", "value", "deaths"]),
+    (
+        Content::Standardised,
+        &[SeriesId::POPULATION, SeriesId::SEX, "year", "value", "observed", "expected"],
+    ),
+    (Content::Indices, &[SeriesId::SEX, "year", "measure", "value"]),
+    (
+        Content::RankedGroups,
+        &[SeriesId::POPULATION, SeriesId::SEX, "year", "rank", "midpoint", "value"],
+    ),
+    (Content::Contributions, &["age", "width", "contribution"]),
+    (Content::Excess, &["observed", "expected", "excess", "p_score"]),
 ];
 
 /// An input at one point of its axes.
@@ -69,7 +88,10 @@ pub struct Section {
 impl Content {
     pub fn of(table: &Table) -> Content {
         let fits = |names: &[&str]| names.iter().all(|name| table.column(name).is_some());
-        SIGNATURES.iter().find(|(_, names)| fits(names)).map_or(Content::Other, |found| found.0)
+        // A user's own table may well have a `measure` and a `value`.
+        let is_ours = |content| content != Content::Indices || table.note("indicator").is_some();
+        let found = SIGNATURES.iter().find(|(content, names)| fits(names) && is_ours(*content));
+        found.map_or(Content::Other, |found| found.0)
     }
 
     /// Whether the text in this column is a label, and not itself something to draw.

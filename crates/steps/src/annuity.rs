@@ -3,27 +3,31 @@ use graunt_base::range::Ranges;
 use graunt_base::table::Column;
 use graunt_engine::pipeline::Node;
 use graunt_engine::store::Recipe;
-use graunt_engine::{Facts, Inputs, Output, Outputs, Step, StepType, Task, Variants};
+use graunt_engine::{Facts, Input, Inputs, Output, Outputs, Step, StepType, Task, Variants};
 use graunt_mortality::annuity::{Basis, Contract, Timing};
 use graunt_mortality::failures::Failures;
 use graunt_mortality::id_columns;
 use graunt_mortality::life_table::{Closure, OPEN_AGE, Schedules};
+use graunt_mortality::yields::Yields;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::demography::{Closings, Estimates, RATES, SeriesRates, unused_level};
+use crate::demography::{
+    Closings, Estimates, HISTORY, RATES, SeriesRates, check_level, unused_level,
+};
 use crate::kinds::{PATHS, TABLE};
 
 pub static TYPE: StepType = StepType {
     name: "annuity",
-    inputs: Inputs::Named(&[RATES], &[]),
+    inputs: Inputs::Named(&[RATES], &[Input("yields", &[TABLE]), HISTORY]),
     outputs: &[Output("values", TABLE)],
     schema: Annuity::json_schema,
     build,
 };
 
 /// Present values of a life annuity of 1 a year. From `paths` it gives the values at their central forecast, with
-/// intervals.
+/// intervals. `yields` is a table of `term` in years and yearly spot `rate`, in place of `interest`. `history` adds
+/// observed years before those of the data.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 struct Annuity {
@@ -43,8 +47,15 @@ struct Annuity {
     closure: Closure,
     /// The probability that an interval from `paths` should hold.
     level: f64,
+    /// A factor on the death rates, once the tables are closed: 0.8 is a fall of 20%.
+    #[serde(skip_serializing_if = "is_no_shock")]
+    shock: f64,
     #[serde(skip)]
     is_level_given: bool,
+}
+
+fn is_no_shock(shock: &f64) -> bool {
+    *shock == 1.0
 }
 
 impl Default for Annuity {
@@ -59,6 +70,7 @@ impl Default for Annuity {
             timing: Timing::Arrears,
             closure: Closure::Hmd,
             level: 0.95,
+            shock: 1.0,
             is_level_given: false,
         }
     }
@@ -70,7 +82,8 @@ fn build(options: &Node) -> Result<Variants> {
     ensure!(!spans.is_empty() && spans.iter().all(|span| span.first >= 0 && span.last <= 150), option: "ages", "`ages` must lie within 0..150");
     ensure!(step.interest > -0.5 && step.interest < 1.0, option: "interest", "`interest` is a share, such as 0.02 for 2%");
     ensure!(step.term.is_none_or(|term| (1..=200).contains(&term)), option: "term", "`term` is from 1 to 200 years");
-    ensure!(step.level > 0.0 && step.level < 1.0, option: "level", "`level` is a probability between 0 and 1, such as 0.95");
+    ensure!(step.shock > 0.0 && step.shock <= 100.0, option: "shock", "`shock` is a factor above 0 and at most 100, such as 0.8 for a fall of 20%");
+    check_level(step.level)?;
     Variants::one(Annuity { is_level_given: options.states("level"), ..step })
 }
 
@@ -95,6 +108,11 @@ impl Annuity {
 }
 
 impl Step for Annuity {
+    fn check_ports(&self, ports: &[&str]) -> Result<()> {
+        ensure!(self.interest == 0.0 || !ports.contains(&"yields"), option: "interest", "give `interest` or the input `yields`, not both");
+        Ok(())
+    }
+
     fn cautions(&self, inputs: &[&Facts]) -> Vec<String> {
         Vec::from_iter(unused_level(inputs[0]).filter(|_| self.is_level_given))
     }
@@ -105,9 +123,14 @@ impl Step for Annuity {
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
         let input = task.input("data");
-        let rates = SeriesRates::of(&input, warnings)?;
+        let rates = SeriesRates::after_history(SeriesRates::of(&input, warnings)?, task, warnings)?;
+        let yields = match task.optional_table("yields")? {
+            Some(table) => Yields::from_table(&table).map_err(|error| error.within("`yields`"))?,
+            None => Yields::flat(self.interest),
+        };
         let contract = Contract {
-            interest: self.interest,
+            yields,
+            shock: Some(self.shock).filter(|shock| !is_no_shock(shock)),
             term: self.term,
             timing: self.timing,
             basis: self.basis,

@@ -1,80 +1,37 @@
-//! What `life_table`, `annuity` and `score` share: any rates as schedules, and intervals from simulated paths.
+//! What the steps that derive something from rates share: checks of options, warnings, and rows with intervals.
 
-use std::collections::BTreeSet;
+mod rates;
 
-use graunt_base::error::{Result, Warnings};
-use graunt_base::range::Ranges;
+use graunt_base::error::{Error, Result, Warnings};
 use graunt_base::table::{Column, Table};
 use graunt_base::text::{count, rounded};
-use graunt_engine::{Facts, Input, Supplied};
-use graunt_mortality::life_table::{Closure, LifeTable, RADIX, Schedule, Schedules};
-use graunt_mortality::{AgeGroup, Mortality, Paths, Predictions, SeriesId};
+use graunt_engine::Facts;
+use graunt_mortality::life_table::{Closure, LifeTable, RADIX, Schedule};
+use graunt_mortality::{AgeGroup, SeriesId, id_columns};
 use graunt_numerics::statistics::{SimulatedBounds, median};
+pub use rates::{HISTORY, RATES, SeriesRates};
 
-use crate::kinds::{MORTALITY, PATHS, PREDICTIONS};
+use crate::kinds::PATHS;
 
-pub const RATES: Input = Input("data", &[MORTALITY, PREDICTIONS, PATHS]);
-
-/// The rates of one series.
-pub struct SeriesRates {
-    pub id: SeriesId,
-    /// Observed or predicted, or the centre of the paths. The paths of release 1 have none.
-    pub central: Option<Schedules>,
-    paths: Option<Paths>,
+pub fn check_level(level: f64) -> Result<()> {
+    ensure!(level > 0.0 && level < 1.0, option: "level", "`level` is a probability between 0 and 1, such as 0.95");
+    Ok(())
 }
 
-impl SeriesRates {
-    pub fn of(input: &Supplied, warnings: &mut Warnings) -> Result<Vec<SeriesRates>> {
-        let (table, plain) = (input.value.table()?, |(id, central)| SeriesRates {
-            id,
-            central: Some(central),
-            paths: None,
-        });
-        if input.facts.kind == MORTALITY {
-            return Ok(Schedule::observed(&Mortality::from_table(&table)?)
-                .into_iter()
-                .map(plain)
-                .collect());
-        }
-        if input.facts.kind == PATHS {
-            let one = |(id, paths): (SeriesId, Paths)| SeriesRates {
-                central: paths.has_centre().then(|| Schedule::predicted(id.sex, &paths.cells)),
-                id,
-                paths: Some(paths),
-            };
-            return Ok(Paths::from_table(&table)?.into_iter().map(one).collect());
-        }
-        let predictions = Predictions::from_table(&table)?;
-        // No path runs along the bounds of every age at once.
-        let advice = "intervals are not carried over from the rates' bounds; for those, set `paths: true` on the `bootstrap` or `calibrate`, and use its `paths`";
-        warnings.extend(predictions.has_intervals.then(|| advice.into()));
-        Ok(predictions
-            .series
-            .into_iter()
-            .map(|(id, cells)| plain((id.clone(), Schedule::predicted(id.sex, &cells))))
-            .collect())
-    }
+pub fn check_last_age(last_age: Option<i32>) -> Result<()> {
+    ensure!(last_age.is_none_or(|age| (80..=130).contains(&age)), option: "last_age", "`last_age` is from 80 to 130");
+    Ok(())
+}
 
-    /// The schedules of each simulated path.
-    pub fn draws(&self) -> Vec<Schedules> {
-        let of_paths = |paths: &Paths| {
-            paths
-                .draws
-                .iter()
-                .map(|draw| Schedule::predicted(self.id.sex, &paths.replicate(draw)))
-                .collect()
-        };
-        self.paths.as_ref().map_or(Vec::new(), of_paths)
-    }
+pub fn no_whole_cohort() -> Error {
+    error!("no cohort of the ages asked for lives out its life within the years of the rates")
+        .hint("forecast further ahead: those aged 65 need 46 years, and the newborn 111")
+}
 
-    pub fn learned(&self) -> Option<&Ranges> {
-        self.paths.as_ref()?.learned.as_ref()
-    }
-
-    pub fn years(&self) -> BTreeSet<i32> {
-        let of_paths = self.paths.iter().flat_map(|paths| &paths.cells).map(|cell| cell.year);
-        self.central.iter().flat_map(Schedules::keys).copied().chain(of_paths).collect()
-    }
+/// The columns `population`, `sex` and `year`.
+pub fn series_years(rows: &[(&SeriesId, i32)]) -> Table {
+    id_columns(rows.iter().map(|row| Some(row.0)))
+        .with("year", Column::int(rows.iter().map(|row| row.1)))
 }
 
 /// For a step whose option `level` was given.
@@ -140,7 +97,7 @@ impl Closings {
     }
 }
 
-/// Rows of results, each with an interval if it comes from paths.
+/// Rows of results, each with an interval if it comes from paths or from observed counts.
 pub struct Estimates {
     names: &'static [&'static str],
     level: Option<f64>,
@@ -171,11 +128,29 @@ impl Estimates {
         }
     }
 
+    /// Sets the bounds of a name's last value, which has no draws.
+    pub fn bound(&mut self, name: &str, [lower, upper]: [f64; 2]) {
+        let columns = self.names.iter().zip(&mut self.columns).filter(|(own, _)| **own == name);
+        for (value, bounds) in columns.filter_map(|(_, rows)| rows.last_mut()) {
+            if value.is_finite() {
+                *bounds = SimulatedBounds { lower, upper, ..*bounds };
+            }
+        }
+    }
+
+    /// For a lone name: its central value and then any draws. Without draws it has these `limits`.
+    pub fn push_one(&mut self, values: &[f64], limits: [f64; 2]) {
+        self.push(Some([values[0]]), values[1..].as_chunks().0);
+        if values.len() == 1 {
+            self.bound(self.names[0], limits);
+        }
+    }
+
     pub fn warning(&self) -> Option<String> {
         SimulatedBounds::too_few(self.fewest_draws?, self.level?)
     }
 
-    /// Adds the values to `table`, then the bounds of those that `prefix` gives one for, and their Monte Carlo errors.
+    /// Adds the values to `table`, then the bounds of those that `prefix` gives one for, and any Monte Carlo errors.
     pub fn onto(self, mut table: Table, prefix: impl Fn(&str) -> Option<String>) -> Table {
         let column = |rows: &[(f64, SimulatedBounds)], pick: fn(&(f64, SimulatedBounds)) -> f64| {
             Column::float(rows.iter().map(pick).map(|value| value.is_finite().then_some(value)))
@@ -196,7 +171,7 @@ impl Estimates {
                 .with(&format!("{prefix}upper"), column(rows, |row| row.1.upper));
         }
         let rows = table.rows();
-        bounded().fold(
+        bounded().filter(|_| self.fewest_draws.is_some()).fold(
             table.with("level", Column::float(vec![level; rows])),
             |table, (prefix, rows)| {
                 table

@@ -1,27 +1,36 @@
+mod rows;
+
+use std::collections::BTreeMap;
+
 use graunt_base::error::{Result, Warnings};
-use graunt_base::table::Column;
 use graunt_engine::pipeline::Node;
 use graunt_engine::store::Recipe;
 use graunt_engine::{Facts, Inputs, Output, Outputs, Step, StepType, Task, Variants};
+use graunt_mortality::annuity::Basis;
 use graunt_mortality::failures::Failures;
-use graunt_mortality::id_columns;
-use graunt_mortality::life_table::{Closure, LifeTable, LifeTableRow, OPEN_AGE, Schedules};
+use graunt_mortality::life_table::{
+    Closure, Convention, LifeTable, Method, Schedules, Tables, cohort_table,
+};
+use rows::{Made, Rows};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::demography::{Closings, Estimates, RATES, SeriesRates, unused_level};
-use crate::kinds::{PATHS, TABLE};
+use crate::demography::{
+    Closings, HISTORY, RATES, SeriesRates, check_last_age, check_level, no_whole_cohort,
+    unused_level,
+};
+use crate::kinds::{MORTALITY, PATHS, TABLE};
 
 pub static TYPE: StepType = StepType {
     name: "life_table",
-    inputs: Inputs::Named(&[RATES], &[]),
+    inputs: Inputs::Named(&[RATES], &[HISTORY]),
     outputs: &[Output("summary", TABLE), Output("table", TABLE)],
     schema: LifeTables::json_schema,
     build,
 };
 
-/// Period life tables from observed or predicted rates. From `paths` it gives the tables of their
-/// central forecast, with intervals.
+/// Life tables from observed or predicted rates. From `paths` it gives the tables of their central forecast, with
+/// intervals. `history` adds observed years before those of the data.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 struct LifeTables {
@@ -29,13 +38,19 @@ struct LifeTables {
     closure: Closure,
     /// Give `table` in the groups 0, 1-4, 5-9 and so on.
     abridged: bool,
-    /// The probability that an interval from `paths` should hold.
+    /// The probability that an interval should hold.
     level: f64,
     #[serde(skip)]
     is_level_given: bool,
     /// The age at which the table is open, from 80 to 130; by default 110, or as `closure: open` finds it.
     #[serde(skip_serializing_if = "crate::is_default")]
     last_age: Option<i32>,
+    /// The rules of the table.
+    #[serde(skip_serializing_if = "crate::is_default")]
+    convention: Convention,
+    /// With `cohort`, a year's `e0` is that of those born in it, and its `e65` that of those who reach 65 in it.
+    #[serde(skip_serializing_if = "crate::is_default")]
+    basis: Basis,
 }
 
 impl Default for LifeTables {
@@ -46,63 +61,117 @@ impl Default for LifeTables {
             level: 0.95,
             is_level_given: false,
             last_age: None,
+            convention: Convention::Hmd,
+            basis: Basis::Period,
         }
     }
 }
 
 fn build(options: &Node) -> Result<Variants> {
     let step: LifeTables = options.parse()?;
-    ensure!(step.level > 0.0 && step.level < 1.0, option: "level", "`level` is a probability between 0 and 1, such as 0.95");
-    ensure!(step.last_age.is_none_or(|age| (80..=130).contains(&age)), option: "last_age", "`last_age` is from 80 to 130");
+    check_level(step.level)?;
+    check_last_age(step.last_age)?;
+    ensure!(!(step.abridged && step.basis == Basis::Cohort), option: "abridged", "cohort tables are by single age");
     Variants::one(LifeTables { is_level_given: options.states("level"), ..step })
 }
 
-const SUMMARY: [&str; 6] = ["e0", "e65", "e_dagger", "gini", "e_dagger65", "sd"];
+impl LifeTables {
+    fn method(&self) -> Method {
+        Method { convention: self.convention, closure: self.closure, last_age: self.last_age }
+    }
 
-fn summary(table: &LifeTable) -> [f64; 6] {
-    let [birth, old] = [0, 65].map(|age| table.at(age));
-    let (expectancy, disparity) =
-        (|row: &LifeTableRow| row.expectancy, |row: &LifeTableRow| row.disparity);
-    [
-        birth.map(expectancy),
-        old.map(expectancy),
-        birth.map(disparity),
-        table.gini(),
-        old.map(disparity),
-        table.deviation(),
-    ]
-    .map(|value| value.unwrap_or(f64::NAN))
-}
+    /// Whether the intervals come from observed counts.
+    fn is_counted(&self, input: &Facts) -> bool {
+        input.kind == MORTALITY
+            && self.convention == Convention::Chiang
+            && self.basis == Basis::Period
+    }
 
-const COLUMNS: [&str; 9] = ["mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex", "e_dagger"];
+    fn periods<'a>(
+        &self,
+        series: &'a SeriesRates,
+        rows: &mut Rows<'a>,
+        failures: &mut Failures,
+        closings: &mut Closings,
+    ) {
+        let (id, draws) = (&series.id, series.draws());
+        for year in series.years() {
+            let mut make =
+                |path: &Schedules| failures.keep(id, year, self.method().table(&path[&year]));
+            let mut errors = Vec::new();
+            let central = series.central.as_ref().and_then(|path| {
+                let (table, curve_from) = make(path)?;
+                closings.note((id, year), &path[&year], &table, curve_from);
+                if rows.is_counted {
+                    let all = path[&year].expectancy_errors(&table);
+                    errors = table.0.iter().map(|row| row.age.start).zip(all).collect();
+                }
+                Some(table)
+            });
+            let made = Made {
+                central,
+                drawn: draws.iter().filter_map(|path| Some(make(path)?.0)).collect(),
+            };
+            rows.add_summary((id, year), [Some(&made); 2], &errors);
+            rows.add_table(
+                id,
+                |_| year,
+                &if self.abridged { made.abridged() } else { made },
+                &errors,
+            );
+        }
+    }
 
-fn columns(row: &LifeTableRow) -> [f64; 9] {
-    let LifeTableRow {
-        rate,
-        lived_by_dying,
-        survivors,
-        deaths,
-        person_years,
-        expectancy,
-        disparity,
-        ..
-    } = *row;
-    [
-        rate,
-        deaths / survivors,
-        lived_by_dying,
-        survivors,
-        deaths,
-        person_years,
-        expectancy * survivors,
-        expectancy,
-        disparity,
-    ]
+    /// A table for each cohort that lives out its life within the years, from its first age in them.
+    fn cohorts<'a>(
+        &self,
+        series: &'a SeriesRates,
+        rows: &mut Rows<'a>,
+        failures: &mut Failures,
+        closings: &mut Closings,
+    ) {
+        let id = &series.id;
+        let paths: Vec<Tables> =
+            series.scenarios().map(|path| self.method().tables(&path)).collect();
+        for (&year, schedule) in series.central.iter().flatten() {
+            if let Ok((table, curve_from)) = self.method().table(schedule) {
+                closings.note((id, year), schedule, &table, curve_from);
+            }
+        }
+        let mut make = |year: i32, age: i32| {
+            let mut tables = paths.iter().map(|tables| {
+                cohort_table(tables, year, age).map(|table| failures.keep(id, year, table))
+            });
+            let central = tables.next().flatten();
+            let drawn: Vec<LifeTable> = tables.flatten().flatten().collect();
+            central
+                .or((series.central.is_none() && !drawn.is_empty()).then_some(None))
+                .map(|central| Made { central, drawn })
+        };
+        let mut starts = BTreeMap::new();
+        for (&year, table) in &paths[usize::from(series.central.is_none())] {
+            let ages = table.iter().flat_map(|table| &table.0).map(|row| row.age.start);
+            let first_age = ages.clone().next().unwrap_or(0);
+            for age in ages {
+                starts.entry(year - age).or_insert((year, age));
+            }
+            let [newborn, old] =
+                [0, 65].map(|age| (age >= first_age).then(|| make(year, age)).flatten());
+            if newborn.is_some() || old.is_some() {
+                rows.add_summary((id, year), [newborn.as_ref(), old.as_ref()], &[]);
+            }
+        }
+        for (born, (year, age)) in starts {
+            make(year, age).iter().for_each(|made| rows.add_table(id, |age| born + age, made, &[]));
+        }
+    }
 }
 
 impl Step for LifeTables {
     fn cautions(&self, inputs: &[&Facts]) -> Vec<String> {
-        Vec::from_iter(unused_level(inputs[0]).filter(|_| self.is_level_given))
+        Vec::from_iter(
+            unused_level(inputs[0]).filter(|_| self.is_level_given && !self.is_counted(inputs[0])),
+        )
     }
 
     fn recipe(&self, _: &Task) -> Result<Recipe> {
@@ -111,73 +180,29 @@ impl Step for LifeTables {
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
         let input = task.input("data");
-        let (rates, level) =
-            (SeriesRates::of(&input, warnings)?, (input.facts.kind == PATHS).then_some(self.level));
-        let (mut summaries, mut rows) =
-            (Estimates::new(&SUMMARY, level), Estimates::new(&COLUMNS, level));
-        let (mut years, mut ages) = (Vec::new(), Vec::new());
-        let (mut failures, mut closings, mut first_age) =
-            (Failures::default(), Closings::default(), 0);
+        let rates = SeriesRates::after_history(SeriesRates::of(&input, warnings)?, task, warnings)?;
+        let is_counted = self.is_counted(input.facts);
+        let mut rows = Rows::new(
+            (is_counted || input.facts.kind == PATHS).then_some(self.level),
+            is_counted,
+            self.basis,
+        );
+        let (mut failures, mut closings) = (Failures::default(), Closings::default());
         for series in &rates {
-            let (id, draws) = (&series.id, series.draws());
-            for year in series.years() {
-                let mut make = |path: &Schedules| {
-                    failures.keep(
-                        id,
-                        year,
-                        path[&year].life_table_to(self.closure, self.last_age.unwrap_or(OPEN_AGE)),
-                    )
-                };
-                let central =
-                    series.central.as_ref().and_then(|path| Some((&path[&year], make(path)?)));
-                central.iter().for_each(|(schedule, (table, curve_from))| {
-                    closings.note((id, year), schedule, table, *curve_from)
-                });
-                let central = central.map(|(_, (table, _))| table);
-                let drawn: Vec<LifeTable> =
-                    draws.iter().filter_map(|path| Some(make(path)?.0)).collect();
-                years.push((id, year));
-                summaries.push(
-                    central.as_ref().map(summary),
-                    &drawn.iter().map(summary).collect::<Vec<_>>(),
-                );
-                let shown = |table: LifeTable| if self.abridged { table.abridged() } else { table };
-                let (central, drawn): (_, Vec<_>) =
-                    (central.map(shown), drawn.into_iter().map(shown).collect());
-                for (position, LifeTableRow { age, .. }) in central
-                    .iter()
-                    .chain(&drawn)
-                    .take(1)
-                    .flat_map(|first| first.0.iter().enumerate())
-                {
-                    let row = |table: &LifeTable| {
-                        table.0.get(position).filter(|row| row.age == *age).map(columns)
-                    };
-                    first_age = if position == 0 { first_age.max(age.start) } else { first_age };
-                    ages.push((id, year, *age));
-                    rows.push(
-                        central.as_ref().and_then(row),
-                        &drawn.iter().filter_map(row).collect::<Vec<_>>(),
-                    );
-                }
+            match self.basis {
+                Basis::Period => self.periods(series, &mut rows, &mut failures, &mut closings),
+                Basis::Cohort => self.cohorts(series, &mut rows, &mut failures, &mut closings),
             }
         }
-        closings.report(self.closure, warnings);
-        failures.report("life table", warnings)?;
-        warnings.extend(summaries.warning());
-        if first_age > 0 {
-            warnings.push(format!("the rates begin at age {first_age}, so the measures from birth are empty; `table` has each age's"));
+        if is_counted {
+            // To withhold a small area's table is the method's own answer.
+            failures.tolerate();
         }
-
-        let bounds = |name: &str| Some(format!("{name}_"));
-        let summary = id_columns(years.iter().map(|row| Some(row.0)))
-            .with("year", Column::int(years.iter().map(|row| row.1)));
-        let table = id_columns(ages.iter().map(|row| Some(row.0)))
-            .with("year", Column::int(ages.iter().map(|row| row.1)))
-            .with("age", Column::int(ages.iter().map(|row| row.2.start)))
-            .with("width", Column::optional_int(ages.iter().map(|row| row.2.width)));
-        let table =
-            rows.onto(table, |name| bounds(name).filter(|_| ["qx", "lx", "ex"].contains(&name)));
-        Ok(vec![("summary", summaries.onto(summary, bounds).into()), ("table", table.into())])
+        closings.report(self.method().ending(), warnings);
+        failures.report("life table", warnings)?;
+        if rows.is_empty() && self.basis == Basis::Cohort {
+            return Err(no_whole_cohort());
+        }
+        Ok(rows.finish(warnings))
     }
 }

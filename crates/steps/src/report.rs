@@ -39,7 +39,8 @@ pub static TYPE: StepType = StepType {
 
 /// Writes one HTML page with a section for each input, and its figures and tables as files. It ranks scores, and
 /// draws them, predictions (over any mortality data among the inputs), a score's `cells`, parameters, training
-/// curves, life expectancies, a deprivation index and the trials of a search.
+/// curves, life expectancies, standardised rates, indices of inequality, decompositions, excess deaths, a
+/// deprivation index and the trials of a search.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 struct Report {

@@ -2,26 +2,27 @@ use std::collections::BTreeSet;
 
 use graunt_base::error::{Result, Warnings};
 use graunt_base::range::{Ranges, Span};
+use graunt_base::table::Table;
 use graunt_base::text::some_of;
 use graunt_engine::store::Recipe;
-use graunt_engine::{
-    Facts, Input, Inputs, Output, OutputFacts, Outputs, Step, StepType, Task, Variants,
-};
-use graunt_mortality::{Mortality, SeriesId, Sex};
+use graunt_engine::{Facts, Inputs, Output, OutputFacts, Outputs, Step, StepType, Task, Variants};
+use graunt_mortality::selection::{runs_of_populations, take_rows};
+use graunt_mortality::{Mortality, Paths, Predictions, SeriesId, Sex};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::kinds::MORTALITY;
+use crate::demography::RATES;
+use crate::kinds::{MORTALITY, PATHS};
 
 pub static TYPE: StepType = StepType {
     name: "select",
-    inputs: Inputs::Named(&[Input("data", &[MORTALITY])], &[]),
+    inputs: Inputs::Named(&[RATES], &[]),
     outputs: &[Output("data", MORTALITY)],
     schema: Select::json_schema,
     build: |options| Variants::one(options.parse::<Select>()?),
 };
 
-/// Keeps some populations, sexes, ages and years. What is not named is kept whole.
+/// Keeps some populations, sexes, ages and years of mortality data, predictions or paths. What is not named is kept whole.
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 struct Select {
@@ -45,11 +46,21 @@ struct Select {
     last_years: Option<std::num::NonZeroU16>,
     /// Then leave out each series that has rates for fewer years than this.
     fewest_years: usize,
+    /// Then give each year the counts of so many years, ending in it: with 3, the year 2019 holds 2017-19.
+    #[serde(skip_serializing_if = "crate::is_default")]
+    pool_years: Option<std::num::NonZeroU16>,
 }
 
 impl Select {
-    fn keep_populations(&self, data: &mut Mortality, warnings: &mut Warnings) -> Result<()> {
-        let present: BTreeSet<&String> = data.0.keys().map(|id| &id.population).collect();
+    fn wants(&self, name: &str) -> bool {
+        self.populations.as_ref().is_none_or(|names| names.contains(name))
+            && !self.except.contains(name)
+    }
+
+    /// The rows of the wanted populations. Along a matrix of populations, each task then makes cells of its own only.
+    fn keep_populations(&self, table: &Table, warnings: &mut Warnings) -> Result<Vec<usize>> {
+        let runs = runs_of_populations(table)?;
+        let present: BTreeSet<&String> = runs.iter().map(|run| &run.0).collect();
         if let Some(absent) = self.populations.iter().flatten().find(|name| !present.contains(name))
         {
             return Err(error!("the data has no population `{absent}`").suggest(absent, &present));
@@ -59,12 +70,7 @@ impl Select {
             (!strays.is_empty())
                 .then(|| format!("`except` names {}, which the data lacks", some_of(strays, 10))),
         );
-        let wanted = |name: &String| {
-            self.populations.as_ref().is_none_or(|names| names.contains(name))
-                && !self.except.contains(name)
-        };
-        data.0.retain(|id, _| wanted(&id.population));
-        Ok(())
+        Ok(runs.into_iter().filter(|run| self.wants(&run.0)).flat_map(|run| run.1).collect())
     }
 
     fn keep_cells(&self, data: &mut Mortality, warnings: &mut Warnings) -> Result<()> {
@@ -132,7 +138,10 @@ impl Select {
 }
 
 impl Step for Select {
-    fn check(&self, _: &[&Facts], outputs: &mut OutputFacts) -> Result<()> {
+    fn check(&self, inputs: &[&Facts], outputs: &mut OutputFacts) -> Result<()> {
+        let kind = inputs[0].kind;
+        ensure!(kind == MORTALITY || self.pool_years.is_none(), option: "pool_years", "`pool_years` adds deaths and exposures, which {} do not have", kind.0);
+        outputs["data"].kind = kind;
         let covers = &mut outputs["data"].covers;
         if let Some(years) = &self.years {
             ensure!(!covers.periods.overlap(years).is_empty(), option: "years", "the input has only the years {}", covers.periods);
@@ -149,14 +158,32 @@ impl Step for Select {
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        let mut data = Mortality::from_table(&task.table("data")?)?;
-        self.keep_populations(&mut data, warnings)?;
+        let (kind, table) = (task.input("data").facts.kind, task.table("data")?);
+        let rows = self.keep_populations(&table, warnings)?;
+        let mut data = match kind {
+            MORTALITY if rows.len() < table.rows() / 2 => {
+                Mortality::from_table(&take_rows(&table, &rows))?
+            }
+            MORTALITY => Mortality::from_table(&table)?,
+            PATHS => {
+                let mut paths = Paths::from_table(&table)?;
+                paths.values_mut().for_each(Paths::centre);
+                Mortality::of_rates(paths.into_iter().map(|(id, paths)| (id, paths.cells)))
+            }
+            _ => Mortality::of_rates(Predictions::from_table(&table)?.series),
+        };
+        data.0.retain(|id, _| self.wants(&id.population));
         self.keep_cells(&mut data, warnings)?;
         let data = match &self.sexes {
             Some(sexes) => of_sexes(&data, sexes, warnings)?,
             None => data,
         };
-        Ok(vec![("data", data.to_table().into())])
+        let selected = match self.pool_years {
+            Some(years) => data.pool_years(years.get().into(), warnings)?.to_table(),
+            None if kind == MORTALITY => data.to_table(),
+            None => data.rows_of(&table)?,
+        };
+        Ok(vec![("data", selected.into())])
     }
 }
 

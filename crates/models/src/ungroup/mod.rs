@@ -1,5 +1,6 @@
 //! Single ages from age groups.
 
+mod infants;
 mod network;
 mod osculatory;
 mod pclm;
@@ -90,6 +91,7 @@ impl Grouped<'_> {
 
     /// The natural cubic spline through the groups' log rates. Infants keep their own rate, and stay out of it.
     fn spline(&self) -> Result<Vec<f64>> {
+        let cells = self.infants_apart();
         let is_infant = |cell: &Cell| cell.age == AgeGroup::single(0);
         // Most of a wide old group lives in its first years.
         let middle = |cell: &Cell| {
@@ -103,15 +105,14 @@ impl Grouped<'_> {
                 f64::from(cell.age.start) + typical
             }
         };
-        let points = self
-            .cells
+        let points = cells
             .iter()
             .filter(|cell| !is_infant(cell))
             .map(|cell| (middle(cell), Grouped::log_rate(cell)));
         // A handful of person-years at the very end would swing the whole tail.
         let is_thin = |age: f64| {
             age > 95.0
-                && self.cells.iter().any(|cell| {
+                && cells.iter().any(|cell| {
                     middle(cell) == age && cell.deaths.is_some_and(|deaths| deaths < 3.0)
                 })
         };
@@ -119,8 +120,8 @@ impl Grouped<'_> {
             points.filter(|(age, log_rate)| log_rate.is_finite() && !is_thin(*age)).collect();
         ensure!(points.len() > 1, "fewer than two age groups have a rate");
         let curve = interpolating(&points);
-        let infant = Some(Grouped::log_rate(&self.cells[0]))
-            .filter(|log_rate| is_infant(&self.cells[0]) && log_rate.is_finite());
+        let infant = Some(Grouped::log_rate(&cells[0]))
+            .filter(|log_rate| is_infant(&cells[0]) && log_rate.is_finite());
         Ok(self
             .single_ages()
             .iter()
@@ -160,7 +161,8 @@ impl Grouped<'_> {
     }
 
     /// Scales the rates within each group, so that they add back up to it. Where exposures by single age
-    /// are not given they are ungrouped too; without any counts, a stationary population stands in.
+    /// are not given they are ungrouped too; without any counts, a stationary population stands in. A group without
+    /// deaths keeps its rates, unless they expect more than half a death.
     pub fn add_back(&self, result: &mut Ungrouped) -> Result<()> {
         let totals = self.counts().ok().map(|[_, exposure]| exposure);
         let lacked_exposure = result.exposure[0].is_nan();
@@ -200,13 +202,12 @@ impl Grouped<'_> {
                     .deaths
                     .filter(|_| totals.is_some())
                     .or(cell.rate.map(|rate| rate * weights.iter().sum::<f64>()));
-                let scale = deaths.map(|deaths| {
-                    deaths
-                        / rates
-                            .iter()
-                            .zip(&*weights)
-                            .map(|(rate, weight)| rate * weight)
-                            .sum::<f64>()
+                let expected: f64 =
+                    rates.iter().zip(&*weights).map(|(rate, weight)| rate * weight).sum();
+                let scale = deaths.map(|deaths| match deaths {
+                    0.0 if weights_are_stationary => 1.0,
+                    0.0 => (0.5 / expected).min(1.0),
+                    _ => deaths / expected,
                 });
                 rates.iter_mut().for_each(|rate| {
                     *rate *= scale.filter(|scale| scale.is_finite()).unwrap_or(1.0)

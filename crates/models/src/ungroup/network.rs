@@ -2,6 +2,9 @@
 //!
 //! It predicts how far a single age lies from the spline through the groups, from the rates and sizes of
 //! the groups around it and embeddings of age, sex and population.
+//!
+//! With t a cell's deaths over those that the spline expects, it minimises `y + t exp(-y)` in its output y. That is
+//! least where exp(y) is the mean of t, zeros included, so small areas are not taken for deadlier than they are.
 
 use graunt_base::error::{Result, Warnings};
 use graunt_base::text::some_of;
@@ -38,8 +41,9 @@ network_options! {
         dropout: f64 = 0.0,
         /// The length of each embedding.
         embedding: usize = 5,
-        /// Minimise the absolute error of the log rates. The paper minimises the squared.
-        absolute_error: bool = true,
+        /// Learn from the log rates, which cells without deaths do not have: by their absolute error if true, or if false
+        /// by the squared, as the paper does. By default it learns from the counts.
+        absolute_error: Option<bool> = None,
     }
     trained { epochs: 40, batch: 256, learning_rate: 0.005, decay: true }
 }
@@ -78,6 +82,18 @@ fn push(
 }
 
 impl UngroupDnn {
+    /// What is learned from a single age, in its group, where the spline has this log rate.
+    fn target(&self, cell: &Cell, group: &Cell, level: f64) -> Option<f64> {
+        match (cell.rate?, self.absolute_error) {
+            (rate, Some(_)) => (rate > 0.0).then(|| libm::log(rate) - level),
+            // A group without deaths would teach a rate of zero. It teaches the spline, which gives it half a death.
+            (_, None) if group.rate == Some(0.0) => Some(1.0),
+            (rate, None) => {
+                Some(rate / libm::exp(level)).filter(|_| cell.age.start <= super::LAST_TRUSTED)
+            }
+        }
+    }
+
     /// The groups of the training data, and the categories.
     fn layout(&self, data: &Mortality) -> Result<(Mortality, Vec<AgeGroup>, Categories)> {
         let abridged = self.groups.abridge(data, &mut Warnings::new())?;
@@ -159,7 +175,7 @@ impl NetworkModel for UngroupDnn {
         );
         let (abridged, groups, categories) = self.layout(data)?;
         warnings.extend(data.describe_cells("left out: a rate of zero has no logarithm", |cell| {
-            cell.rate == Some(0.0)
+            cell.rate == Some(0.0) && self.absolute_error.is_some()
         }));
         let years = abridged.0.iter().flat_map(|(id, cells)| {
             cells.chunk_by(|a, b| a.year == b.year).map(move |cells| (id, cells))
@@ -180,12 +196,9 @@ impl NetworkModel for UngroupDnn {
                 let found = single
                     .binary_search_by_key(&(cells[0].year, age), |cell| (cell.year, cell.age))
                     .ok();
-                targets.push(
-                    found
-                        .and_then(|found| single[found].rate)
-                        .filter(|&rate| rate > 0.0)
-                        .map_or(f32::NAN, |rate| (libm::log(rate) - level) as f32),
-                );
+                let group = &cells[cells.partition_point(|cell| cell.age.start <= age.start) - 1];
+                let target = found.and_then(|found| self.target(&single[found], group, level));
+                targets.push(target.map_or(f32::NAN, |target| target as f32));
             }
         }
         warnings.extend((left_out > 0).then(|| {
@@ -204,10 +217,10 @@ impl NetworkModel for UngroupDnn {
             self.dropout,
         )
         .then(Dense { units: 1, activation: Activation::Linear, constant_start: Some(0.0) })
-        .minimising(if self.absolute_error {
-            Loss::Absolute { width: 0.02 }
-        } else {
-            Loss::Squared
+        .minimising(match self.absolute_error {
+            Some(true) => Loss::Absolute { width: 0.02 },
+            Some(false) => Loss::Squared,
+            None => Loss::LogVariance,
         });
         TrainingSet::new(network, &inputs, &targets, self.settings(), ["correction", MEANING])
     }

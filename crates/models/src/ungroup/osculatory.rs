@@ -105,7 +105,7 @@ fn ungroup(grouped: &Grouped, multipliers: &Multipliers) -> Result<Ungrouped> {
             .hint("`pclm` and `spline` take any widths"));
     }
     ensure!(closed - infants >= 5, "the multipliers need five closed groups");
-    let [deaths, exposure] = grouped.counts()?.map(|counts| {
+    let [mut deaths, exposure] = grouped.counts()?.map(|counts| {
         let mut totals = counts[infants..closed].to_vec();
         if infants == 1 {
             // As though infants were like the other small children, whose total is then restored.
@@ -133,5 +133,18 @@ fn ungroup(grouped: &Grouped, multipliers: &Multipliers) -> Result<Ungrouped> {
             },
         )
         .collect();
-    Ok(Ungrouped { ages, rates, exposure, deaths: Some(deaths) })
+    let mut result = Ungrouped { ages, rates, exposure, deaths: None };
+    // The multipliers give a group without deaths counts that add up to none, and so no usable rates.
+    let empty =
+        grouped.cells.iter().zip(grouped.spans()).filter(|(cell, _)| cell.rate == Some(0.0));
+    for (cell, span) in empty {
+        let spline = grouped.spline()?;
+        for x in span.start..span.end.min(deaths.len()) {
+            let log_rate =
+                if cell.age.width.is_some() { spline[x] } else { Grouped::log_rate(cell) };
+            result.rates[x] = if result.exposure[x] > 0.0 { libm::exp(log_rate) } else { f64::NAN };
+            deaths[x] = libm::exp(log_rate) * result.exposure[x];
+        }
+    }
+    Ok(Ungrouped { deaths: Some(deaths), ..result })
 }

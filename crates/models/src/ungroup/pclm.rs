@@ -211,8 +211,11 @@ impl Pclm {
     }
 
     pub fn ungroup(&self, grouped: &Grouped) -> Result<Ungrouped> {
-        let (spans, ages) = (grouped.spans(), grouped.single_ages());
+        let ages = grouped.single_ages();
         let peak = self.infant_peak && !self.as_package && ages[0].start == 0;
+        let cells = if peak { grouped.infants_apart() } else { grouped.cells.into() };
+        let grouped = &Grouped { cells: &cells, exposure: grouped.exposure.clone() };
+        let spans = grouped.spans();
         if grouped.exposure.is_none() && grouped.cells.iter().all(|cell| cell.exposure.is_none()) {
             let deaths = grouped
                 .cells

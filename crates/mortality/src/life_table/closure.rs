@@ -8,6 +8,7 @@ use super::kannisto::Kannisto;
 use super::schedule::FIRST_FITTED_AGE;
 use super::{CERTAIN_DEATH, InfantRule, LifeTable, Schedule};
 use crate::AgeGroup;
+use crate::age_groups::check_follow;
 
 pub const OPEN_AGE: i32 = 110;
 /// Where the data ends early, the curve is fitted from below 80. The error of its slope is five times as large
@@ -46,9 +47,7 @@ impl Schedule {
         closure: Closure,
         last_age: i32,
     ) -> Result<(LifeTable, Option<i32>)> {
-        if let Some(pair) = self.ages.windows(2).find(|pair| pair[0].end() != Some(pair[1].start)) {
-            bail!("age {} is followed by {}", pair[0], pair[1]);
-        }
+        check_follow(&self.ages)?;
         let open_age = last_age.max(OPEN_AGE);
         let ((ages, rates), curve_from) = match (self.extinct_at(), closure) {
             (Some(last), _) => (self.until_extinction(last)?, None),
@@ -80,7 +79,7 @@ impl Schedule {
     }
 
     /// The first `count` ages and their rates, all of which must be there.
-    fn kept(&self, count: usize) -> Result<Rates> {
+    pub(super) fn kept(&self, count: usize) -> Result<Rates> {
         match self.rates[..count].iter().position(|rate| !rate.is_finite()) {
             Some(position) => bail!("age {} has no rate", self.ages[position]),
             None => Ok((self.ages[..count].into(), self.rates[..count].into())),

@@ -5,12 +5,18 @@
 //! `q = 1` and `L = l / m`.
 
 mod both_sexes;
+mod chiang;
 mod closure;
+mod cohort;
+pub mod decomposition;
 mod kannisto;
+mod method;
 mod schedule;
 
 pub use closure::{Closure, OPEN_AGE};
+pub use cohort::{Tables, cohort_table};
 use graunt_numerics::statistics::square;
+pub use method::{Convention, LARGEST_ERROR, Method};
 pub use schedule::{Schedule, Schedules};
 
 use super::{AgeGroup, Sex};
@@ -119,19 +125,30 @@ fn lived_by_dying(
     }
 }
 
+/// In a closed group of width `n`: the chance of dying, and the years lived by each who enters it.
+fn dying_and_years(n: f64, lived_by_dying: f64, rate: f64) -> (f64, f64) {
+    let q = (n * rate / (1.0 + (n - lived_by_dying) * rate)).clamp(f64::MIN, 1.0);
+    (q, n - (n - lived_by_dying) * q)
+}
+
 impl LifeTable {
     /// The ages must follow on, the rates be finite, and the last be positive. The last group is taken
     /// as open, whatever its width.
     pub fn new(ages: &[AgeGroup], rates: &[f64], sex: Sex, infants: InfantRule) -> LifeTable {
+        LifeTable::with_rule(ages, rates, |x, n| lived_by_dying(ages, rates, x, n, sex, infants))
+    }
+
+    /// `rule` gives the a of a closed group from its position and width.
+    fn with_rule(ages: &[AgeGroup], rates: &[f64], rule: impl Fn(usize, f64) -> f64) -> LifeTable {
         let mut survivors = RADIX;
         let mut rows = Vec::with_capacity(ages.len());
         for (x, (&age, &rate)) in ages.iter().zip(rates).enumerate() {
             let age = AgeGroup { width: age.width.filter(|_| x + 1 < ages.len()), ..age };
             let (lived, dying, years) = match age.width.map(f64::from) {
                 Some(n) => {
-                    let a = lived_by_dying(ages, rates, x, n, sex, infants);
-                    let q = n * rate / (1.0 + (n - a) * rate);
-                    (a, q, n - (n - a) * q)
+                    let a = rule(x, n);
+                    let (q, years) = dying_and_years(n, a, rate);
+                    (a, q, years)
                 }
                 None => (1.0 / rate, 1.0, 1.0 / rate),
             };
@@ -162,7 +179,25 @@ impl LifeTable {
     }
 
     pub fn at(&self, age: i32) -> Option<&LifeTableRow> {
-        self.0.iter().find(|row| row.age.start == age)
+        self.position(age).map(|x| &self.0[x])
+    }
+
+    pub fn position(&self, age: i32) -> Option<usize> {
+        self.0.iter().position(|row| row.age.start == age)
+    }
+
+    /// The table of these rates times a factor. An age that nobody survives stays so.
+    pub fn shocked(&self, factor: f64, sex: Sex) -> LifeTable {
+        let (mut ages, mut rates): (Vec<_>, Vec<_>) =
+            self.0.iter().map(|row| (row.age, factor * row.rate)).unzip();
+        if let Some(end) = ages[ages.len() - 1].end() {
+            ages.push(AgeGroup::single(end));
+            rates.pop();
+            rates.extend([CERTAIN_DEATH; 2]);
+        }
+        let mut table = LifeTable::new(&ages, &rates, sex, InfantRule::AndreevKingkade);
+        table.0.retain(|row| row.survivors > 0.0);
+        table
     }
 
     /// Each group's share of deaths and their mean age.

@@ -2,6 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use graunt_base::error::Result;
+
+use crate::age_groups::shared;
 use crate::{AgeGroup, Mortality, PredictedCell, SeriesId, Sex};
 
 /// The HMD's protocol smooths the rates from the first of these ages that has [`FEW_DEATHS`] or fewer.
@@ -110,5 +113,45 @@ impl Schedule {
 
     pub fn has_counts(&self) -> bool {
         self.counts.is_some()
+    }
+
+    /// Deaths and exposure.
+    pub fn counts(&self) -> Option<(&[f64], &[f64])> {
+        self.counts.as_ref().map(|counts| (&counts.deaths[..], &counts.exposure[..]))
+    }
+
+    /// Deaths and exposure. Rates without them take the exposure of `sizes`, or else that of the stationary
+    /// population that they would keep up from [`super::RADIX`] entrants a year.
+    pub fn counts_or_assumed(&self, sizes: Option<&Schedule>) -> Result<(Vec<f64>, Vec<f64>)> {
+        if let Some((deaths, exposure)) = self.counts() {
+            return Ok((deaths.into(), exposure.into()));
+        }
+        let mut alive = super::RADIX;
+        let lived = |(age, &rate): (&AgeGroup, &f64)| {
+            let (entering, width) = (alive, age.width.map_or(f64::INFINITY, f64::from));
+            if rate > 0.0 {
+                alive *= libm::exp(-rate * width);
+                -entering * libm::expm1(-rate * width) / rate
+            } else {
+                entering * f64::from(age.width.unwrap_or(1))
+            }
+        };
+        let mut exposure: Vec<f64> = self.ages.iter().zip(&self.rates).map(lived).collect();
+        if let Some(sizes) = sizes {
+            let (_, known) =
+                sizes.counts().ok_or_else(|| error!("`sizes` has no deaths and exposures"))?;
+            for group in shared(&self.ages, &sizes.ages, "`sizes`")? {
+                let [ours, theirs] = group.parts;
+                let size: f64 = known[theirs].iter().sum();
+                ensure!(size.is_finite(), "`sizes` has no exposure at age {}", group.age);
+                // A wider group of the sizes is spread as in the stationary population.
+                let stationary: f64 = exposure[ours.clone()].iter().sum();
+                exposure[ours].iter_mut().for_each(|part| *part = size * (*part / stationary));
+            }
+        }
+        Ok((
+            exposure.iter().zip(&self.rates).map(|(exposure, rate)| exposure * rate).collect(),
+            exposure,
+        ))
     }
 }

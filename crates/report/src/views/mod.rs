@@ -3,6 +3,8 @@
 mod deprivation;
 mod fits;
 mod heat_maps;
+mod inequality;
+mod populations;
 mod rates;
 mod scores;
 mod trials;
@@ -48,14 +50,25 @@ impl<'a> Context<'a> {
 
     pub fn views(&self, section: &Section) -> Result<Vec<View>> {
         let views = match section.content {
-            Content::Predictions => rates::predicted(section, self)?,
+            Content::Predictions => {
+                let compared = populations::smoothed(section, self).into_iter();
+                compared.chain(rates::predicted(section, self)?).collect()
+            }
             Content::Observations => {
                 [rates::observed(section, self), deprivation::gradient(section, self)]
                     .into_iter()
                     .flatten()
                     .collect()
             }
-            Content::Expectancies => vec![rates::expectancies(section, self)],
+            Content::Expectancies => {
+                let compared = populations::expectancies(section, self).into_iter();
+                compared.chain([rates::expectancies(section, self)]).collect()
+            }
+            Content::Standardised => vec![populations::standardised(section, self)],
+            Content::Excess => vec![populations::excess(section, self)],
+            Content::Indices => vec![inequality::indices(section, self)],
+            Content::RankedGroups => inequality::groups(section, self),
+            Content::Contributions => inequality::contributions(section, self),
             Content::Scores => vec![scores::view(section, self)],
             Content::Cells => self
                 .choices

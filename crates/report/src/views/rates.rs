@@ -132,7 +132,7 @@ fn profile_years(predicted: &[Surface], observed: &[Surface]) -> Vec<f64> {
     chosen
 }
 
-fn bands(section: &Section) -> String {
+pub(super) fn bands(section: &Section) -> String {
     let levels = super::scores::levels(&section.groups);
     let shown: Vec<String> =
         levels.iter().map(|level| format!("{}%", (1e4 * level).round() / 100.0)).collect();

@@ -2,6 +2,10 @@
 
 pub mod decompose;
 pub mod excess;
+mod indicator;
 pub mod inequality;
+mod populations;
+mod ranks;
 pub mod smooth;
+mod smooth_outputs;
 pub mod standardise;
