@@ -52,9 +52,9 @@ fn standardised_rates_are_the_sums_done_by_hand() {
 }
 
 /// A constant rate gives a life expectancy of its reciprocal: here 40, 50 and 80.
-const THREE_GROUPS: &str = "poor,male,2000,0-64,100,4000 poor,male,2000,65+,100,4000
-    middle,male,2000,0-64,160,8000 middle,male,2000,65+,160,8000
-    rich,male,2000,0-64,50,4000 rich,male,2000,65+,50,4000";
+const THREE_GROUPS: &str = "poor,male,2000,0-64,10000,400000 poor,male,2000,65+,10000,400000
+    middle,male,2000,0-64,16000,800000 middle,male,2000,65+,16000,800000
+    rich,male,2000,0-64,5000,400000 rich,male,2000,65+,5000,400000";
 
 #[test]
 fn the_indices_are_the_sums_done_by_hand() {

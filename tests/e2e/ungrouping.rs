@@ -1,6 +1,6 @@
 //! Age groups, and single ages from them.
 
-use graunt_testing::csv::{Csv, shared};
+use graunt_testing::csv::{Csv, Row, shared};
 
 use crate::project::{HEADER, PIPELINE, Project, assert_near, assert_says, denmark};
 use crate::reference::{assert_rates, expected};
@@ -224,4 +224,67 @@ fn rates_in_the_open_group_rise_and_stay_plausible() {
     for schedule in oldest.chunks(11) {
         assert!(schedule.is_sorted() && 0.25 < schedule[0] && schedule[10] < 1.25, "{schedule:?}");
     }
+}
+
+#[test]
+fn infants_stay_apart_from_older_children_in_a_group_of_0_to_4() {
+    let project = denmark(
+        "groups: { uses: abridge, inputs: { data: data }, with: { infants: false, last: 90 } }
+        fits: { uses: fit, inputs: { data: data }, matrix: { model: { spline: { model: spline }, pclm: { model: pclm }, net: { model: ungroup_dnn, groups: { infants: false, last: 90 }, epochs: 10 } } } }
+        rates: { uses: estimate, inputs: { model: fits, given: groups }, matrix: { match_groups: [false, true] } }",
+    );
+    project.run();
+    let (rates, data) = (project.show("rates"), project.show("data"));
+    for (ages, tolerance) in [(0.0..1.0, 0.08), (1.0..5.0, 0.15)] {
+        let is_young = |row: &Row| ages.contains(&row.number("age"));
+        let observed: f64 = data.rows().filter(is_young).map(|row| row.number("rate")).sum();
+        for variant in ["spline", "pclm", "net"]
+            .into_iter()
+            .flat_map(|model| ["false", "true"].map(|matched| format!("{model} {matched}")))
+        {
+            let own = rates
+                .rows()
+                .filter(is_young)
+                .filter(|row| row.key(&["model", "match_groups"]) == variant);
+            assert_near(
+                own.map(|row| row.number("rate")).sum::<f64>() / observed,
+                1.0,
+                tolerance,
+                &variant,
+            );
+        }
+    }
+}
+
+#[test]
+fn a_group_without_deaths_gets_no_rate_of_zero() {
+    let rows = (0..8).map(|group| {
+        format!("X,male,2000,{},{},1000\n", 20 + 5 * group, if group == 3 { 0 } else { 3 })
+    });
+    let groups = format!("{HEADER}{}", rows.collect::<String>());
+    for model in ["spline", "pclm", "beers"] {
+        let project = ungrouping(model, &groups);
+        project.edit(PIPELINE, "given: groups }", "given: groups }, with: { match_groups: true }");
+        assert_says(&project.run().stderr, &["1 cell without deaths", "half a death at most"]);
+        let rates = project.show("rates");
+        assert!(rates.numbers("rate").iter().all(|&rate| rate > 0.0), "{model}");
+        assert!(rates.numbers("deaths")[15..20].iter().sum::<f64>() < 0.5 + 1e-9, "{model}");
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared/data"]
+fn the_network_beats_the_spline_by_deviance_on_the_swedish_counties() {
+    let project = Project::of_steps(&format!(
+        "data: {{ uses: ingest, with: {{ path: '{}' }} }}
+        windows: {{ uses: split, inputs: {{ data: data }}, with: {{ windows: [{{ train: 1970..2000, test: 2001..2015 }}] }} }}
+        groups: {{ uses: abridge, inputs: {{ data: windows.test }} }}
+        fits: {{ uses: fit, inputs: {{ data: windows.train }}, matrix: {{ model: [ungroup_dnn, spline] }} }}
+        rates: {{ uses: estimate, inputs: {{ model: fits, given: groups }} }}
+        scores: {{ uses: score, inputs: {{ predicted: rates, observed: windows.test }}, with: {{ metrics: deviance, ages: 0..99 }} }}",
+        shared("data/subnational/sweden_counties.parquet").display()
+    ));
+    project.run();
+    let deviances = project.show("scores").numbers("value");
+    assert!(deviances[0] < deviances[1], "{deviances:?}");
 }

@@ -241,7 +241,10 @@ None => error!("the input `exposure` lacks {missing}"),
         }
         failures.report("schedule", warnings)?;
         let is_osculatory = matches!(self, Estimator::Beers(_) | Estimator::Sprague(_));
-        if is_osculatory && schedules.iter().any(|(_, grouped)| grouped.hides_infants()) {
+        if is_osculatory
+            && !finish.matched
+            && schedules.iter().any(|(_, grouped)| grouped.hides_infants())
+        {
             warnings.push("the multipliers spread the infants' deaths over the first group, so age 0 comes out too low and ages 1-4 too high; `spline`, `pclm` and `ungroup_dnn` keep them apart".into());
         }
         if finish.matched {

@@ -15,6 +15,7 @@ pub struct Banded {
 }
 
 /// The Cholesky factor L, with L Lᵀ the matrix.
+#[derive(Clone)]
 pub struct Factor(Banded);
 
 impl Index<(usize, usize)> for Banded {

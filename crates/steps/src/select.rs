@@ -142,6 +142,10 @@ impl Step for Select {
         let kind = inputs[0].kind;
         ensure!(kind == MORTALITY || self.pool_years.is_none(), option: "pool_years", "`pool_years` adds deaths and exposures, which {} do not have", kind.0);
         outputs["data"].kind = kind;
+        if kind != MORTALITY {
+            // What is known of predictions' years is those of the data behind them.
+            return Ok(());
+        }
         let covers = &mut outputs["data"].covers;
         if let Some(years) = &self.years {
             ensure!(!covers.periods.overlap(years).is_empty(), option: "years", "the input has only the years {}", covers.periods);

@@ -20,6 +20,7 @@ pub(super) struct Problem {
     strides: [usize; 2],
 }
 
+#[derive(Clone)]
 pub(super) struct Solution {
     pub theta: Vec<f64>,
     pub lambda: [f64; 2],

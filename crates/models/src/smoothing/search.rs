@@ -2,8 +2,7 @@
 
 use super::penalised::{Problem, Solution};
 
-/// Powers of ten.
-const RANGE: std::ops::RangeInclusive<f64> = -4.0..=8.0;
+const RANGE: std::ops::RangeInclusive<f64> = 1e-4..=1e8;
 
 /// How closely the search looks: its last step in powers of ten, and the tolerance of each fit.
 pub(super) struct Precision {
@@ -11,42 +10,45 @@ pub(super) struct Precision {
     pub tolerance: f64,
 }
 
-/// The solution with the lowest `criterion` near `start`. Only the weights that are not `given` move.
+/// The solution with the lowest `criterion` near `start`. Only the weights that are `free` move.
 pub(super) fn search(
     problem: &Problem,
-    given: [Option<f64>; 2],
-    start: f64,
+    start: Solution,
+    free: [bool; 2],
     precision: Precision,
     criterion: impl Fn(&Solution) -> f64,
-) -> Option<Solution> {
-    let attempt = |powers: [f64; 2], from: Option<&[f64]>| {
-        let lambda = [0, 1].map(|axis| given[axis].unwrap_or(libm::pow(10.0, powers[axis])));
-        let solution = problem.solve(lambda, from, precision.tolerance)?;
-        Some((criterion(&solution), powers, solution))
-    };
-    // Few deaths may leave a light penalty without a finite fit.
-    let mut best = [start, start + 2.0].into_iter().find_map(|power| attempt([power; 2], None))?;
-    let (mut tried, mut step) = (vec![best.1], 1.0);
-    let free = |axis: &usize| given[*axis].is_none() && problem.bases[*axis].size > 2;
+) -> Solution {
+    if !free.contains(&true) {
+        return start;
+    }
+    // The weights are those of the start, times ten to these powers.
+    let (origin, mut powers) = (start.lambda, [0.0; 2]);
+    let (mut lowest, mut best, mut tried, mut step) = (criterion(&start), start, vec![powers], 1.0);
     while step >= precision.step {
-        let before = best.1;
-        for (axis, sign) in (0..2).filter(free).flat_map(|axis| [(axis, 1.0), (axis, -1.0)]) {
+        let before = powers;
+        for (axis, sign) in
+            (0..2).filter(|&axis| free[axis]).flat_map(|axis| [(axis, 1.0), (axis, -1.0)])
+        {
             loop {
-                let mut powers = best.1;
-                powers[axis] += sign * step;
-                if !RANGE.contains(&powers[axis]) || tried.contains(&powers) {
+                let mut next = powers;
+                next[axis] += sign * step;
+                let lambda = [0, 1].map(|axis| origin[axis] * libm::pow(10.0, next[axis]));
+                if !RANGE.contains(&lambda[axis]) || tried.contains(&next) {
                     break;
                 }
-                tried.push(powers);
-                match attempt(powers, Some(&best.2.theta)) {
-                    Some(found) if found.0 < best.0 => best = found,
+                tried.push(next);
+                let found = problem.solve(lambda, Some(&best.theta), precision.tolerance);
+                match found.map(|found| (criterion(&found), found)) {
+                    Some((value, found)) if value < lowest => {
+                        (lowest, best, powers) = (value, found, next)
+                    }
                     _ => break,
                 }
             }
         }
-        if best.1 == before {
+        if powers == before {
             step /= 2.0;
         }
     }
-    Some(best.2)
+    best
 }

@@ -1,6 +1,11 @@
 //! One series smoothed over age and year: by P-splines (Camarda 2012), or by Whittaker and Henderson's graduation
 //! with a parameter for each cell (Biessy 2023).
+//!
+//! BIC smooths so much that the fit's own standard errors miss its bias: in simulations, intervals at 95% held 79% of
+//! the true rates. So where it chooses the weights, the errors are those of the fit that REML chooses, with the
+//! distance between the two fits added in squares. Draws are about that fit too.
 
+use std::cell::LazyCell;
 use std::ops::Range;
 
 use graunt_base::error::Result;
@@ -14,6 +19,8 @@ use super::{Draws, SmoothCell, Smoothed, Summary, Years, criteria, usable};
 
 /// An age that is kept apart gets a trend over the years only if it has so many deaths.
 const DEATHS_FOR_A_TREND: f64 = 20.0;
+/// An open group from this age on is hardly older than its first age, and too sparse to stand alone.
+const NARROW_OPEN_AGE: i32 = 105;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Penalty {
@@ -57,9 +64,11 @@ impl SurfaceFit {
             "a `horizon` needs two years of data or more"
         );
         let (ages, count) = (&first.ages, first.ages.len());
-        let start = usize::from(self.ends_apart && ages[0].start == 0);
-        let end =
-            start.max(count - usize::from(self.ends_apart && ages[count - 1].width.is_none()));
+        let is_apart =
+            |x: usize| self.ends_apart && years.values().any(|year| year.exposure[x] > 0.0);
+        let is_wide = ages[count - 1].width.is_none() && ages[count - 1].start < NARROW_OPEN_AGE;
+        let start = usize::from(ages[0].start == 0 && is_apart(0));
+        let end = start.max(count - usize::from(is_wide && is_apart(count - 1)));
         let mut smoothed = Smoothed::default();
         for block in
             [0..start, start..end, end..count].into_iter().filter(|block| !block.is_empty())
@@ -110,6 +119,46 @@ impl SurfaceFit {
         ))
     }
 
+    /// The fit, and where BIC chose its weights, the one that REML chooses.
+    fn solve(
+        &self,
+        problem: &Problem,
+        cells: usize,
+        reml: impl Fn(&Solution) -> f64,
+    ) -> Option<(Solution, Option<Solution>)> {
+        if self.least_squares {
+            let lambda = self.lambda.map(|lambda| lambda.or(self.lambda[0]).unwrap_or(1.0));
+            return Some((problem.least_squares(lambda, 0.0)?, None));
+        }
+        let polished = |fit: Solution| problem.solve(fit.lambda, Some(&fit.theta), 1e-7);
+        let start = |lambda: f64| {
+            // Few deaths may leave a light penalty without a finite fit.
+            let fit = |lambda: f64| {
+                problem.solve(self.lambda.map(|given| given.unwrap_or(lambda)), None, 1e-3)
+            };
+            fit(lambda).or_else(|| fit(100.0 * lambda))
+        };
+        let free = [0, 1].map(|axis| self.lambda[axis].is_none() && problem.bases[axis].size > 2);
+        if self.penalty == Penalty::Whittaker {
+            let precision = Precision { step: 1.0 / 256.0, tolerance: 1e-5 };
+            return Some((polished(search(problem, start(1000.0)?, free, precision, reml))?, None));
+        }
+        let bic = |fit: &Solution| {
+            problem.deviance(&fit.theta)
+                + libm::log(cells as f64) * fit.freedom(&fit.factor.inverse_in_band())
+        };
+        let fit = polished(search(
+            problem,
+            start(100.0)?,
+            free,
+            Precision { step: 0.25, tolerance: 1e-3 },
+            bic,
+        ))?;
+        let rough = Precision { step: 0.5, tolerance: 1e-2 };
+        let lighter = free.contains(&true).then(|| search(problem, fit.clone(), free, rough, reml));
+        Some((fit, lighter))
+    }
+
     fn block(
         &self,
         years: &Years,
@@ -122,72 +171,55 @@ impl SurfaceFit {
             (known[0]..=known[known.len() - 1] + self.horizon as i32).collect();
         let (problem, ages) = (self.problem(years, &all_years, ages, block.clone())?, &ages[block]);
         let cells = problem.exposure.iter().filter(|&&exposure| exposure > 0.0).count();
-        let eigenvalues = (self.penalty == Penalty::Whittaker)
-            .then(|| problem.bases.each_ref().map(Basis::penalty_eigenvalues));
-        let chosen = match &eigenvalues {
-            _ if self.least_squares => None,
-            Some(eigenvalues) => {
-                let precision = Precision { step: 1.0 / 256.0, tolerance: 1e-5 };
-                search(&problem, self.lambda, 3.0, precision, |fit| {
-                    reml(&problem, eigenvalues, fit)
-                })
-            }
-            None => search(
-                &problem,
-                self.lambda,
-                2.0,
-                Precision { step: 0.25, tolerance: 1e-3 },
-                |fit| {
-                    problem.deviance(&fit.theta)
-                        + libm::log(cells as f64) * fit.freedom(&fit.factor.inverse_in_band())
-                },
-            ),
-        };
-        let solution = match self.least_squares {
-            true => problem.least_squares(
-                self.lambda.map(|lambda| lambda.or(self.lambda[0]).unwrap_or(1.0)),
-                0.0,
-            ),
-            false => chosen.and_then(|fit| problem.solve(fit.lambda, Some(&fit.theta), 1e-7)),
-        };
-        let solution = solution.ok_or_else(|| {
+        let eigenvalues =
+            LazyCell::new(|| problem.bases.each_ref().map(Basis::penalty_eigenvalues));
+        let reml = |fit: &Solution| reml(&problem, &eigenvalues, fit);
+        let (fit, lighter) = self.solve(&problem, cells, reml).ok_or_else(|| {
             error!(
                 "the fit to ages {} does not converge: too few cells have deaths",
                 spanning(ages)
             )
         })?;
 
-        let covariance = solution.factor.inverse_in_band();
         let penalised =
-            ["lambda_age", "lambda_year"].into_iter().zip(solution.lambda).zip(&problem.bases);
+            ["lambda_age", "lambda_year"].into_iter().zip(fit.lambda).zip(&problem.bases);
         let mut figures: Vec<(String, f64)> = penalised
             .map(|((name, lambda), basis)| {
                 (name.into(), if basis.size > 2 { lambda } else { f64::NAN })
             })
             .collect();
         figures.extend(criteria(
-            problem.deviance(&solution.theta),
-            solution.freedom(&covariance),
+            problem.deviance(&fit.theta),
+            fit.freedom(&fit.factor.inverse_in_band()),
             cells,
         ));
-        let eigenvalues = eigenvalues.filter(|_| !self.least_squares);
-        figures
-            .extend(eigenvalues.map(|values| ("reml".into(), reml(&problem, &values, &solution))));
+        figures.extend(
+            (self.penalty == Penalty::Whittaker && !self.least_squares)
+                .then(|| ("reml".into(), reml(&fit))),
+        );
+        let uncertain = lighter.as_ref().unwrap_or(&fit);
         let drawn: Vec<Vec<f64>> = draws
-            .about(&solution.theta, &solution.factor)
+            .about(&uncertain.theta, &uncertain.factor)
             .iter()
             .map(|theta| problem.log_rates(theta))
             .collect();
-        let fitted =
-            problem.log_rates(&solution.theta).into_iter().zip(problem.errors(&covariance));
-        let cell = |(at, (log_rate, error)): (usize, (f64, f64))| SmoothCell {
+        let [log_rates, centres] = [&fit, uncertain].map(|fit| problem.log_rates(&fit.theta));
+        let cell = |(at, error): (usize, f64)| SmoothCell {
             year: all_years[at / ages.len()],
             age: ages[at % ages.len()],
-            rate: libm::exp(log_rate),
-            error,
+            rate: libm::exp(log_rates[at]),
+            error: libm::hypot(error, log_rates[at] - centres[at]),
             draws: drawn.iter().map(|draw| libm::exp(draw[at])).collect(),
         };
-        let summaries = vec![Summary { year: None, ages: spanning(ages), figures }];
-        Ok(Smoothed { cells: fitted.enumerate().map(cell).collect(), summaries })
+        let cells = problem
+            .errors(&uncertain.factor.inverse_in_band())
+            .into_iter()
+            .enumerate()
+            .map(cell)
+            .collect();
+        Ok(Smoothed {
+            cells,
+            summaries: vec![Summary { year: None, ages: spanning(ages), figures }],
+        })
     }
 }

@@ -1,14 +1,15 @@
 //! Age 0 taken out of a wider first group. Most of such a group's deaths are of infants, which no curve through the
 //! groups can know.
 //!
-//! The shares are medians over the Human Mortality Database's populations up to 2000.
+//! The shares are medians in the Human Mortality Database: since 1950 for low rates, and before 1920 for high ones.
+//! A population's deaths at 1-4 commonly differ from them by a fifth.
 
 use graunt_mortality::{AgeGroup, Cell};
 
 use super::Grouped;
 
 /// The infants' share of the deaths under 5, at two death rates under 5. Between them it is linear in the log rate.
-const SHARES: [(f64, f64); 2] = [(0.008, 0.82), (0.06, 0.63)];
+const SHARES: [(f64, f64); 2] = [(0.008, 0.835), (0.06, 0.63)];
 /// The deaths at each age from 5 to 14, as a share of those under 5.
 const LATER_AGE: f64 = 0.025;
 

@@ -164,6 +164,10 @@ impl Grouped<'_> {
     /// are not given they are ungrouped too; without any counts, a stationary population stands in. A group without
     /// deaths keeps its rates, unless they expect more than half a death.
     pub fn add_back(&self, result: &mut Ungrouped) -> Result<()> {
+        if self.hides_infants() {
+            return Grouped { cells: &self.infants_apart(), exposure: self.exposure.clone() }
+                .add_back(result);
+        }
         let totals = self.counts().ok().map(|[_, exposure]| exposure);
         let lacked_exposure = result.exposure[0].is_nan();
         if let Some(totals) = totals.as_ref().filter(|_| lacked_exposure) {

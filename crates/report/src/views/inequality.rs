@@ -2,7 +2,7 @@
 
 use graunt_mortality::{SeriesId, Sex};
 
-use super::populations::{Quantity, distinct, rows, together};
+use super::populations::{Quantity, distinct, ends, rows, together};
 use super::rates::bands;
 use super::{Context, by_population, overlay, panels};
 use crate::figure::{Figure, Mark, Plot, Scale, Trace, View};
@@ -23,14 +23,6 @@ fn by_sex(line: &Labels) -> Trace {
     }
 }
 
-/// The first and last years, once each. A table without years has one `None`.
-fn ends(lines: &[(Labels, &Group)]) -> Vec<Option<f64>> {
-    let years = distinct(lines.iter().map(|line| line.1), "year");
-    let mut ends = vec![years.first().copied(), years.last().copied()];
-    ends.dedup();
-    ends
-}
-
 /// The same index from another input, if it ends before this one begins: the past of a forecast.
 fn past<'a>(group: &Group, context: &Context<'a>) -> Option<&'a Group> {
     let first = *distinct([group], "year").first()?;
@@ -49,9 +41,9 @@ pub fn indices(section: &Section, context: &Context) -> View {
     {
         let (measure, labels) = labels.split(|name| name == "measure");
         let (name, title) = match measure.get("measure") {
-            Some("sii") => ("slope index", "least less most deprived"),
+            Some("sii") => ("slope index", "least minus most deprived"),
             Some("rii") => ("relative index", "least over most deprived"),
-            _ => ("gap", "least less most deprived"),
+            _ => ("gap", "least minus most deprived"),
         };
         let detail = format!("{name} of {}", indicator(lines[0].1));
         let earlier =
@@ -81,7 +73,7 @@ pub fn groups(section: &Section, context: &Context) -> Vec<View> {
         let x = Scale::Linear.titled("share of people who are more deprived");
         Figure::new(
             labels,
-            "gradient",
+            "",
             lines.iter().map(|line| &line.1.piece),
             Plot::chart(x, Scale::Linear.titled(title), traces),
         )
@@ -104,6 +96,9 @@ pub fn contributions(section: &Section, context: &Context) -> Vec<View> {
     let (mut by_age, mut running) = (Vec::new(), Vec::new());
     for (labels, lines) in &panels(&section.groups, by_population) {
         let ends = ends(lines);
+        if ends == [None] && section.table.column("year").is_some() {
+            continue;
+        }
         let (mut rates, mut sums) = (Vec::new(), Vec::new());
         for ((line, group), (ink, year)) in
             lines.iter().flat_map(|line| ends.iter().enumerate().map(move |end| (line, end)))

@@ -26,6 +26,17 @@ pub(super) fn distinct<'a>(groups: impl IntoIterator<Item = &'a Group>, column: 
     values
 }
 
+/// The first and last years that all the lines have, once each. Without such years it gives one `None`.
+pub(super) fn ends(lines: &[(Labels, &Group)]) -> Vec<Option<f64>> {
+    let mut years = distinct([lines[0].1], "year");
+    for own in lines.iter().map(|line| distinct([line.1], "year")) {
+        years.retain(|year| own.contains(year));
+    }
+    let mut ends = vec![years.first().copied(), years.last().copied()];
+    ends.dedup();
+    ends
+}
+
 /// A row for each line, with its one value and a bar across its interval.
 pub(super) fn rows(
     labels: &Labels,
@@ -121,22 +132,22 @@ pub fn expectancies(section: &Section, context: &Context) -> Option<View> {
 
 /// For what `smooth` gives: the last year's rates.
 pub fn smoothed(section: &Section, context: &Context) -> Option<View> {
-    let year = *distinct(&section.groups, "year")
-        .last()
-        .filter(|_| section.table.column("se").is_some())?;
-    let figure = |panel| {
+    if section.table.column("se").is_none() || !has_several(section) {
+        return None;
+    }
+    let figure = |panel: (&Labels, &Vec<(Labels, &Group)>)| {
+        let year = ends(panel.1).pop()??;
         let axes = [Scale::Whole.titled("age"), Scale::Ratio.titled("deaths per 1,000")];
-        overlay(panel, &format!("year {year}"), axes, |line, group| {
+        Some(overlay(panel, &format!("year {year}"), axes, |line, group| {
             let cells =
                 group.records(["year", "age", "rate"]).into_iter().filter(|cell| cell[0] == year);
             context.trace(line).through(cells.map(|[_, age, rate]| (age, 1000.0 * rate)))
-        })
+        }))
     };
-    let panels = panels(&section.groups, by_population);
-    let figures = has_several(section).then(|| panels.iter().map(figure).collect())?;
+    let figures = panels(&section.groups, by_population).iter().filter_map(figure).collect();
     Some(View {
         name: "Populations compared",
-        note: "The smoothed rates of the last year.".into(),
+        note: "The smoothed rates of the last year that all have.".into(),
         figures,
     })
 }

@@ -3,6 +3,7 @@
 pub mod decompose;
 pub mod excess;
 mod indicator;
+mod indices;
 pub mod inequality;
 mod populations;
 mod ranks;

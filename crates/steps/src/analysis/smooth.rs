@@ -36,7 +36,7 @@ pub static TYPE: StepType = StepType {
 };
 
 /// Smooths each series' rates, with intervals if they have counts. `standard` is the population whose shape `topals`
-/// follows; by default all those of the data together. `sizes` gives exposures to rates that have none. Given `paths`, it
+/// follows; by default all those of the data together. `sizes` gives exposures to rates that have none. Given simulated paths, it
 /// smooths each of them, and `rates` is of that kind too.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -333,6 +333,14 @@ impl Step for Smooth {
             all.push(SmoothedSeries { id: id.clone(), smoothed, learned, numbers });
         }
         failures.report("fit", warnings)?;
+        let youngest = all
+            .iter()
+            .flat_map(|series| &series.smoothed.summaries)
+            .map(|fit| fit.ages.start)
+            .min();
+        warnings.extend(youngest.filter(|&age| age < 20 && self.law().is_some()).map(|age| {
+            format!("the law is one of adult mortality, and is fitted from age {age}; set `ages`, such as `40..`")
+        }));
         warnings.extend((lacks_counts && !sizes.is_given()).then(|| {
             "rates without counts are weighted as in a stationary population of 100,000 entrants a year; the input `sizes` would give observed ones".into()
         }));

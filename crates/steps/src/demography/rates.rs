@@ -51,7 +51,7 @@ impl SeriesRates {
         }
         let Predictions { series, mut learned, has_intervals } = Predictions::from_table(&table)?;
         // No path runs along the bounds of every age at once.
-        let advice = "intervals are not carried over from the rates' bounds; for those, set `paths: true` on the `bootstrap` or `calibrate`, and use its `paths`";
+        let advice = "intervals are not carried over from the rates' bounds; for those, set `paths: true` on the `bootstrap`, `calibrate` or `smooth`, and use its `paths`";
         warnings.extend(has_intervals.then(|| advice.into()));
         let one = |(id, cells): (SeriesId, Vec<_>)| {
             let (central, learned) = (Schedule::predicted(id.sex, &cells), learned.remove(&id));
