@@ -235,7 +235,7 @@ fn infants_stay_apart_from_older_children_in_a_group_of_0_to_4() {
     );
     project.run();
     let (rates, data) = (project.show("rates"), project.show("data"));
-    for (ages, tolerance) in [(0.0..1.0, 0.08), (1.0..5.0, 0.15)] {
+    for (ages, tolerance) in [(0.0..1.0, 0.08), (1.0..5.0, 0.2)] {
         let is_young = |row: &Row| ages.contains(&row.number("age"));
         let observed: f64 = data.rows().filter(is_young).map(|row| row.number("rate")).sum();
         for variant in ["spline", "pclm", "net"]

@@ -68,7 +68,7 @@ impl Closings {
             let share = table
                 .0
                 .iter()
-                .find(|row| row.age.start >= beyond)
+                .find(|row| row.age.start >= beyond || row.age.width.is_none())
                 .map_or(0.0, |row| row.survivors / RADIX);
             self.short = Some(
                 self.short.map_or((last, share), |(age, most)| (age.min(last), most.max(share))),

@@ -30,6 +30,10 @@ pub(super) struct Solution {
     pub factor: Factor,
 }
 
+fn add_scaled(sums: &mut [f64], factor: f64, values: &[f64]) {
+    sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
+}
+
 impl Solution {
     /// The effective number of parameters, from the band of the covariance.
     pub fn freedom(&self, covariance: &Banded) -> f64 {
@@ -111,31 +115,43 @@ impl Problem {
             .sum()
     }
 
-    /// `BᵀWB` and `Bᵀ r`, a year at a time.
+    /// `BᵀWB` and `Bᵀ r`, summed over the ages of each year and then over the years.
     fn normal_equations(&self, weights: &[f64], residuals: &[f64]) -> (Banded, Vec<f64>) {
         let [ages, years] = &self.bases;
-        let (mut information, mut score) = (self.zeros(), vec![0.0; self.size()]);
+        let mut score = vec![0.0; self.size()];
+        // For each function of age: the sums of its products with itself and the three before it.
+        let mut of_year = vec![[0.0; 4]; ages.size];
+        // The same for each function of year, paired with itself and with each of the three before it.
+        let mut products = vec![of_year.clone(); years.size * years.order];
+        let mut sums = vec![0.0; ages.size];
         for year in 0..years.rows.len() {
-            // For each function of age: its products with itself and the three before it, and with the residuals.
-            let mut sums = vec![([0.0; 4], 0.0); ages.size];
+            of_year.fill([0.0; 4]);
+            sums.fill(0.0);
             for (cell, (first, values)) in (year * ages.rows.len()..).zip(&ages.rows) {
-                for (k, sum) in sums[*first..][..ages.order].iter_mut().enumerate() {
-                    (0..=k).for_each(|back| {
-                        sum.0[back] += weights[cell] * values[k] * values[k - back]
-                    });
-                    sum.1 += residuals[cell] * values[k];
+                let mut earlier = [0.0; 4];
+                for (a, &value) in (*first..).zip(&values[..ages.order]) {
+                    earlier = [value, earlier[0], earlier[1], earlier[2]];
+                    add_scaled(&mut of_year[a], weights[cell] * value, &earlier);
+                    sums[a] += residuals[cell] * value;
                 }
             }
-            for (a, (products, residual)) in sums.iter().enumerate() {
-                for (p, at_p) in years.at(year) {
-                    let i = self.index(a, p);
-                    score[i] += at_p * residual;
-                    for (back, product) in products.iter().enumerate().take(ages.order.min(a + 1)) {
-                        for (q, at_q) in years.at(year).filter(|&(q, _)| back > 0 || q <= p) {
-                            let j = self.index(a - back, q);
-                            information[(i.max(j), i.min(j))] += at_p * at_q * product;
-                        }
-                    }
+            for (p, at_p) in years.at(year) {
+                sums.iter().enumerate().for_each(|(a, sum)| score[self.index(a, p)] += at_p * sum);
+                for (q, at_q) in years.at(year).filter(|&(q, _)| q <= p) {
+                    let pair = products[p * years.order + p - q].as_flattened_mut();
+                    add_scaled(pair, at_p * at_q, of_year.as_flattened());
+                }
+            }
+        }
+        let mut information = self.zeros();
+        for (p, q) in (0..years.size)
+            .flat_map(|p| (p.saturating_sub(years.order - 1)..=p).map(move |q| (p, q)))
+        {
+            for (a, products) in products[p * years.order + p - q].iter().enumerate() {
+                for (back, &product) in products.iter().enumerate().take(ages.order.min(a + 1)) {
+                    information[(self.index(a, p), self.index(a - back, q))] = product;
+                    let (i, j) = (self.index(a, q), self.index(a - back, p));
+                    information[(i.max(j), i.min(j))] = product;
                 }
             }
         }

@@ -154,7 +154,7 @@ impl SurfaceFit {
             Precision { step: 0.25, tolerance: 1e-3 },
             bic,
         ))?;
-        let rough = Precision { step: 0.5, tolerance: 1e-2 };
+        let rough = Precision { step: 0.5, tolerance: 0.03 };
         let lighter = free.contains(&true).then(|| search(problem, fit.clone(), free, rough, reml));
         Some((fit, lighter))
     }
