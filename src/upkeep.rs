@@ -1,7 +1,7 @@
 //! Checking and collecting a cache, with its run records.
 
 use std::collections::{HashMap, HashSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use graunt_base::error::Result;
@@ -56,15 +56,21 @@ impl Retention {
         let mut unrecorded = store.unrecorded()?;
         let (mut forgotten, mut keys, mut starts) = (Vec::<PathBuf>::new(), Vec::new(), Vec::new());
         let (mut newer, mut results) = (HashMap::<String, usize>::new(), HashSet::new());
+        let mut sources = HashSet::new();
         for path in RunRecord::paths(store)?.into_iter().rev() {
             let run = RunRecord::read(&path).map_err(|error| store.unreadable(error, &path))?;
             let (started, newer) = (
                 run.started.parse().map_or(SystemTime::now(), system_time),
-                newer.entry(run.name).or_default(),
+                newer.entry(run.name.clone()).or_default(),
             );
             if self.forgets(*newer, started) {
                 forgotten.push(path);
             } else {
+                sources.extend(
+                    run.sources()
+                        .into_keys()
+                        .filter_map(|path| Some(Path::new(path).file_name()?.into())),
+                );
                 keys.extend(run.tasks.iter().filter_map(|task| task.key));
                 results.extend(run.tasks.iter().filter_map(TaskEntry::record_id));
             }
@@ -79,7 +85,11 @@ impl Retention {
                 )
         };
         forgotten.extend(unrecorded.extract_if(.., is_forgotten).map(|run| run.path));
-        let garbage = collection.garbage(keys, &results, &unrecorded)?;
+        let mut garbage = collection.garbage(keys, &results, &unrecorded)?;
+        // A run without a record has not said which files it reads.
+        if unrecorded.is_empty() {
+            garbage.extend(store.unused_frames(&sources)?);
+        }
 
         let (runs, paths) = (forgotten.len(), [forgotten, garbage].concat());
         let tally = Tally::of(&paths);

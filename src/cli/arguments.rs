@@ -34,7 +34,7 @@ pub struct Context {
 
 #[derive(clap::Args)]
 pub struct StudyArguments {
-    /// The pipeline file
+    /// The pipeline file, or - for the standard input
     pub file: PathBuf,
     #[command(flatten)]
     pub context: Context,
@@ -116,7 +116,14 @@ impl Context {
 
 impl StudyArguments {
     pub fn open(&self) -> Result<Study> {
-        Ok(Study::open(&self.file, &self.context.options())?)
+        self.open_with(&self.context.options())
+    }
+
+    pub fn open_with(&self, options: &Options) -> Result<Study> {
+        if self.file == Path::new("-") && !self.file.is_file() {
+            return Study::of_text(&super::client::standard_input()?, options);
+        }
+        Ok(Study::open(&self.file, options)?)
     }
 }
 

@@ -25,7 +25,7 @@ impl Check {
             .iter()
             .for_each(|caution| output::tell(&format!("warning: {caution}")));
         let (steps, tasks) =
-            (count(study.pipeline.steps.len(), "step"), count(nodes.len(), "task"));
+            (count(study.plan.steps().count(), "step"), count(nodes.len(), "task"));
         output::print(&format!(
             "{} is valid: {steps}, {tasks} before they divide into parts\n",
             study.pipeline.source.name

@@ -4,8 +4,10 @@ mod arguments;
 mod bundle;
 mod cache;
 mod check;
+mod client;
 mod cluster;
 mod diff;
+mod events;
 mod export;
 mod graph;
 mod init;
@@ -20,6 +22,7 @@ mod runtime;
 mod show;
 mod steps;
 mod trace;
+mod vectors;
 mod verify;
 mod why;
 
@@ -37,6 +40,9 @@ use graunt_numerics::simd::InstructionSet;
 struct Arguments {
     #[command(subcommand)]
     command: Command,
+    /// For the Python and R packages. Not part of the interface
+    #[arg(long, hide = true)]
+    events: bool,
 }
 
 #[derive(Subcommand)]
@@ -85,6 +91,9 @@ enum Command {
     /// What a Slurm job runs. Not part of the interface.
     #[command(hide = true)]
     Work(cluster::Work),
+    /// What the Python and R packages call. Not part of the interface.
+    #[command(hide = true, subcommand)]
+    Client(client::Client),
 }
 
 /// The `graunt` program: runs the command that the process was started with.
@@ -93,14 +102,18 @@ enum Command {
 /// it before starting any thread.
 pub fn main() -> ExitCode {
     process::prepare();
-    match Arguments::parse().command.execute().and_then(|()| output::finish()) {
+    let Arguments { command, events } = Arguments::parse();
+    if events {
+        events::switch_on();
+    }
+    match command.execute().and_then(|()| output::finish()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if error.kind() == ErrorKind::Interrupted => {
-            output::tell(&error.to_string());
+            output::tell_error(&error);
             process::leave_interrupted()
         }
         Err(error) => {
-            output::tell(&output::rendered(&error));
+            output::tell_error(&error);
             ExitCode::from(if error.kind() == ErrorKind::Usage { 2 } else { 1 })
         }
     }
@@ -124,6 +137,7 @@ impl Command {
             Command::Verify(command) => command.execute(),
             Command::Cache(command) => command.execute(),
             Command::Work(command) => command.execute(),
+            Command::Client(command) => command.execute(),
             Command::Inspect(command) => command.execute(),
             Command::Steps(command) => command.execute(),
             Command::Schema => {

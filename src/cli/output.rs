@@ -5,9 +5,15 @@ use std::os::fd::AsFd;
 
 use graunt_base::error::{Attempt, Error, Place, Result};
 
+use super::events;
+
 /// Writes a result. A reader that has left, as `head` does, is no error.
 pub fn print(text: &str) -> Result<()> {
-    match std::io::stdout().write_all(text.as_bytes()).and_then(|()| std::io::stdout().flush()) {
+    print_bytes(text.as_bytes())
+}
+
+pub fn print_bytes(bytes: &[u8]) -> Result<()> {
+    match std::io::stdout().write_all(bytes).and_then(|()| std::io::stdout().flush()) {
         Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
             bail!("cannot write the output: {cause}")
         }
@@ -32,7 +38,18 @@ pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
 
 /// Writes a line for the user to read. If that fails there is nobody to tell.
 pub fn tell(line: &str) {
+    if events::are_on() {
+        return events::tell(&printable(line));
+    }
     let _ = writeln!(std::io::stderr(), "{}", printable(line));
+}
+
+pub fn tell_error(error: &Error) {
+    match error.kind() {
+        _ if events::are_on() => events::fail(error),
+        graunt_base::error::ErrorKind::Interrupted => tell(&error.to_string()),
+        _ => tell(&rendered(error)),
+    }
 }
 
 pub fn tell_notes(notes: &[String]) {

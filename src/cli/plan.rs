@@ -71,27 +71,48 @@ fn list(tasks: &[PlannedTask]) -> String {
 
 fn keys(tasks: &[PlannedTask]) -> String {
     let line = |task: &PlannedTask| {
-        let state = match task.state {
-            TaskState::Cached => "cached",
-            TaskState::Runs(_) => "run",
-            TaskState::WaitsFor(_) => "maybe",
+        let (state, reason) = match &task.state {
+            TaskState::Cached => ("cached", None),
+            TaskState::Runs(reason) => ("run", Some(reason.clone())),
+            TaskState::WaitsFor(step) => ("maybe", Some(format!("waits for {step}"))),
         };
-        format!("\n{}", serde_json::json!({ "task": task.name, "state": state, "key": task.key }))
+        format!(
+            "\n{}",
+            serde_json::json!({ "task": task.name, "state": state, "key": task.key, "reason": reason })
+        )
     };
     format!("[{}\n]\n", tasks.iter().map(line).collect::<Vec<_>>().join(","))
 }
 
-fn draw(Study { pipeline, plan, .. }: &Study, nodes: &[NodeIndex], language: Language) -> String {
-    let mut steps = IndexMap::<&str, usize>::new();
-    nodes.iter().for_each(|&node| *steps.entry(&plan.node(node).step_name).or_default() += 1);
-    let (mut boxes, mut arrows) = (Vec::new(), IndexSet::new());
-    for (number, (name, &tasks)) in steps.iter().enumerate() {
-        let spec = &pipeline.steps[*name];
-        let times = if tasks > 1 { format!(" × {tasks}") } else { String::new() };
-        boxes.push(format!("{name}: {}{times}", spec.uses));
-        arrows.extend(spec.inputs.iter().filter_map(|input| {
-            Some((steps.get_index_of(&*input.step)?, number, input.output.as_deref()))
-        }));
+fn draw(Study { plan, .. }: &Study, nodes: &[NodeIndex], language: Language) -> String {
+    let mut steps = IndexMap::<&str, (&str, usize)>::new();
+    for node in nodes.iter().map(|&node| plan.node(node)) {
+        steps.entry(&node.step_name).or_insert((node.step_type.name, 0)).1 += 1;
     }
-    language.draw(&boxes, arrows)
+    let describe = |(name, &(uses, tasks)): (&&str, &(&str, usize))| {
+        let times = if tasks > 1 { format!(" × {tasks}") } else { String::new() };
+        format!("{name}: {uses}{times}")
+    };
+    let mut arrows = IndexSet::new();
+    for node in nodes.iter().map(|&node| plan.node(node)) {
+        // An output that a step takes along with an input has a port of its own, and no arrow.
+        let is_companion = |port: &str| {
+            node.inputs.iter().any(|main| {
+                port.strip_prefix(&*main.port).is_some_and(|rest| rest.starts_with('/'))
+            })
+        };
+        arrows.extend(node.inputs.iter().filter(|edge| !is_companion(&edge.port)).filter_map(
+            |edge| {
+                let producer = plan.node(edge.from);
+                let output = Some(edge.output)
+                    .filter(|output| producer.outputs.get_index_of(output) != Some(0));
+                Some((
+                    steps.get_index_of(&*producer.step_name)?,
+                    steps.get_index_of(&*node.step_name)?,
+                    output,
+                ))
+            },
+        ));
+    }
+    language.draw(&steps.iter().map(describe).collect::<Vec<_>>(), arrows)
 }

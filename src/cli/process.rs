@@ -53,6 +53,10 @@ pub fn listen_for_interrupt(on_hang_up: bool) -> Result<Arc<AtomicBool>> {
     Ok(interrupt)
 }
 
+pub fn hang_up() {
+    let _ = signal_hook::low_level::raise(SIGHUP);
+}
+
 /// Without running destructors, which would pull the runtime from under the working threads.
 pub fn leave_interrupted() -> ! {
     signal_hook::low_level::exit(INTERRUPTED)

@@ -7,6 +7,7 @@ use graunt_base::text::duration;
 use graunt_engine::{Observer, Progress, Status, TaskOutcome};
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::events::{self, Pulse};
 use super::output;
 
 /// For each task. The run record has them all.
@@ -16,6 +17,7 @@ const MOST_REPEATS: usize = 3;
 
 pub struct Display {
     bar: Option<ProgressBar>,
+    pulse: Option<Pulse>,
     jobs: usize,
     /// How many tasks have given each warning, by their step.
     repeats: HashMap<(String, String), usize>,
@@ -23,12 +25,12 @@ pub struct Display {
 
 impl Display {
     pub fn new(jobs: usize) -> Display {
-        let bar = output::is_interactive().then(|| {
+        let bar = (output::is_interactive() && !events::are_on()).then(|| {
             let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed} {wide_msg}")
                 .expect("a valid template");
             ProgressBar::new(0).with_style(style)
         });
-        Display { bar, jobs, repeats: HashMap::new() }
+        Display { bar, pulse: events::are_on().then(Pulse::start), jobs, repeats: HashMap::new() }
     }
 
     fn warn(&mut self, task: &str, warning: &str) {
@@ -65,10 +67,13 @@ impl Observer for Display {
         } else {
             format!("; about {} left", duration(seconds))
         };
-        if let Some(bar) = &self.bar {
+        let doing = || format!("{}{left}", task.name.replace(char::is_control, " "));
+        if let Some(pulse) = &self.pulse {
+            pulse.set(progress.done, progress.total, &doing());
+        } else if let Some(bar) = &self.bar {
             bar.set_length(progress.total as u64);
             bar.set_position(progress.done as u64);
-            bar.set_message(format!("{}{left}", task.name.replace(char::is_control, " ")));
+            bar.set_message(doing());
         } else if task.status == Status::Ran {
             self.tell(&format!(
                 "[{}/{}] {} took {}{left}",
@@ -89,7 +94,12 @@ impl Observer for Display {
             ));
         }
         if let Some(error) = &task.error {
-            self.tell(&output::rendered(&error.clone().within(&task.name)));
+            let error = error.clone().within(&task.name);
+            if self.pulse.is_some() {
+                events::fail(&error)
+            } else {
+                self.tell(&output::rendered(&error))
+            }
         }
     }
 

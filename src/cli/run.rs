@@ -8,9 +8,10 @@ use graunt_engine::{Outcome, Shard, Status};
 use super::arguments::{Machine, StudyArguments};
 use super::cluster::Cluster;
 use super::progress::Display;
-use super::{output, process};
+use super::{events, output, process};
+use crate::RunOptions;
 use crate::options::jobs;
-use crate::{RunOptions, Study};
+use crate::study::Ended;
 
 #[derive(clap::Args)]
 pub struct Run {
@@ -52,10 +53,8 @@ enum Executor {
 
 impl Run {
     pub fn execute(self) -> Result<()> {
-        let study = Study::open(
-            &self.study.file,
-            &self.study.context.options().offline(self.machine.offline),
-        )?;
+        let study =
+            self.study.open_with(&self.study.context.options().offline(self.machine.offline))?;
         let options = RunOptions {
             steps: self.steps,
             forced: self.force,
@@ -71,8 +70,14 @@ impl Run {
         let at_once =
             options.cluster.as_ref().map_or(jobs(options.jobs), |cluster| cluster.most_jobs);
         let ended = study.execute(&options, &mut Display::new(at_once))?;
-        sum_up(&ended.outcome, &ended.record, self.json)?;
-        for report in ended.reports.as_ref().map_err(Clone::clone)? {
+        if events::are_on() {
+            print_for_client(&ended)?
+        } else {
+            sum_up(&ended.outcome, &ended.record, self.json)?
+        }
+        for report in
+            ended.reports.as_ref().map_err(Clone::clone)?.iter().filter(|_| !events::are_on())
+        {
             let (files, page) = (report.files.display(), report.page.display());
             let text = format!("{}Figures and tables: {files}\nReport: {page}", report.headline);
             if self.json { output::tell(&text) } else { output::print(&format!("\n{text}\n"))? }
@@ -82,6 +87,15 @@ impl Run {
         std::mem::forget((study, ended));
         success
     }
+}
+
+fn print_for_client(Ended { record, outcome, reports }: &Ended) -> Result<()> {
+    let [ran, cached] = [Status::Ran, Status::Cached].map(|status| outcome.count(status));
+    let reports: Vec<_> =
+        reports.iter().flatten().map(|report| report.page.to_string_lossy()).collect();
+    output::print_json(
+        &serde_json::json!({ "run": record.id, "ran": ran, "cached": cached, "reports": reports }),
+    )
 }
 
 fn sum_up(outcome: &Outcome, record: &RunRecord, as_json: bool) -> Result<()> {

@@ -144,7 +144,9 @@ impl Topic {
                 .iter()
                 .map(|output| format!("`{}` ({})", output.0, output.1.0))
                 .collect();
-            text += &format!("- Inputs: {inputs}\n- Outputs: {}\n\n", outputs.join(", "));
+            let outputs =
+                if outputs.is_empty() { "those of its steps".into() } else { outputs.join(", ") };
+            text += &format!("- Inputs: {inputs}\n- Outputs: {outputs}\n\n");
         }
         match rows("", &self.schema) {
             rows if !rows.is_empty() => {

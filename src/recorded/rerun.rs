@@ -11,7 +11,7 @@ use std::sync::atomic::AtomicBool;
 
 use graunt_base::error::{Error, ErrorKind, Result};
 use graunt_base::text::{count, some_of};
-use graunt_engine::pipeline::{Moved, Pipeline};
+use graunt_engine::pipeline::{Moved, Pipeline, Texts};
 use graunt_engine::provenance::{Agreement, Audit, RunRecord, StepEntry, agreement, new_run_id};
 use graunt_engine::store::{Digest, Store, TaskRecord};
 use graunt_engine::{Catalog, Environment, NodeIndex, Observer, Plan, Settings};
@@ -31,7 +31,7 @@ pub(crate) struct RerunOptions {
     pub interrupt: Arc<AtomicBool>,
 }
 
-/// What becomes of `command` steps.
+/// What becomes of the steps that run programs.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Programs {
     /// They run, if the run is the user's own.
@@ -71,18 +71,11 @@ pub(super) fn plan(run: &RunRecord, staged: &Staged, catalog: Catalog) -> Result
         pipeline_folders: staged.pipeline_folders.clone(),
         is_of_release_1: run.graunt == "0.1.0",
     };
-    let mut pipeline =
+    let pipeline =
         Pipeline::parse(run.text.as_bytes(), Path::new(&run.path), &run.settings, Some(moved))?;
     // The files of steps that were not run were not recorded.
-    let mut wanted: Vec<String> = run.steps().values().map(|(_, step)| step.name.clone()).collect();
-    let mut kept = HashSet::new();
-    while let Some(name) = wanted.pop() {
-        if let Some(step) = pipeline.steps.get(&name).filter(|_| kept.insert(name.clone())) {
-            wanted.extend(step.inputs.iter().map(|input| input.step.clone()));
-        }
-    }
-    pipeline.steps.retain(|name, _| kept.contains(name));
-    Plan::new(&pipeline, catalog)
+    let wanted: HashSet<String> = run.steps().values().map(|(_, step)| step.name.clone()).collect();
+    Plan::of_steps(&pipeline, catalog, Texts::recorded(run.included.clone()), Some(&wanted))
 }
 
 impl RerunOptions {
@@ -93,7 +86,7 @@ impl RerunOptions {
         given: &HashMap<NodeIndex, Arc<TaskRecord>>,
     ) -> Vec<NodeIndex> {
         nodes.retain(|&node| {
-            !(self.programs == Programs::Trusted && runs_programs(plan.node(node).step_type))
+            !(self.programs == Programs::Trusted && plan.node(node).runs_programs())
         });
         if let Some(sample) = self.sample {
             // Whoever made the bundle cannot know the draw.
@@ -190,8 +183,13 @@ impl RecordedRun {
         let at_hand = recorded.iter().filter(|(_, (_, record))| {
             record.output.objects().all(|object| !withheld.contains(&object))
         });
-        let given: HashMap<_, _> =
-            at_hand.map(|(&node, &(_, record))| (node, Arc::new(record.clone()))).collect();
+        // A recorded model could hold another script than the one that the user has read and allowed.
+        let is_safe =
+            |node| options.programs == Programs::Trusted || !plan.node(node).gives_program();
+        let given: HashMap<_, _> = at_hand
+            .filter(|(node, _)| is_safe(**node))
+            .map(|(&node, &(_, record))| (node, Arc::new(record.clone())))
+            .collect();
         let nodes = options.choose(&plan, recorded.keys().copied().collect(), &given);
         self.check_programs(&plan, &nodes, options.programs)?;
         let services = self.options.services();
@@ -271,7 +269,7 @@ impl RecordedRun {
     fn check_programs(&self, plan: &Plan, nodes: &[NodeIndex], programs: Programs) -> Result<()> {
         let nodes = nodes.iter().map(|&node| plan.node(node));
         let names: Vec<String> =
-            nodes.filter(|node| runs_programs(node.step_type)).map(|node| node.name()).collect();
+            nodes.filter(|node| node.runs_programs()).map(|node| node.name()).collect();
         let obstacle = match programs {
             Programs::Allowed => None,
             Programs::OwnOnly => self.why_not_own(),

@@ -1,10 +1,11 @@
 //! Both ends of a run on Slurm: what the driver hands to its jobs, and what a job does with it.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use graunt_base::error::{Attempt, Error, Result};
-use graunt_engine::pipeline::Pipeline;
+use graunt_engine::pipeline::{Pipeline, Texts};
 use graunt_engine::provenance::new_run_id;
 use graunt_engine::store::Store;
 use graunt_engine::{Batch, Environment, Slurm, SlurmSettings};
@@ -33,6 +34,9 @@ struct Invocation {
     settings: Vec<String>,
     cache: PathBuf,
     device: Device,
+    /// The text of each included file.
+    #[serde(default)]
+    included: BTreeMap<String, String>,
 }
 
 impl Cluster {
@@ -43,8 +47,10 @@ impl Cluster {
         let folder = std::env::current_dir().or_fail("cannot find the working folder")?;
         let pipeline =
             (file.file_name().unwrap_or_default().into(), study.pipeline.source.text.clone());
-        let invocation = serde_json::to_value(Invocation { folder, file, settings, cache, device })
-            .or_fail("cannot hand the paths to the jobs")?;
+        let included = study.plan.included.clone();
+        let invocation =
+            serde_json::to_value(Invocation { folder, file, settings, cache, device, included })
+                .or_fail("cannot hand the paths to the jobs")?;
         let everything = device != Device::Cpu;
         let settings = SlurmSettings {
             run: run.into(),
@@ -72,7 +78,7 @@ pub(crate) fn work(
 ) -> Result<()> {
     let batch = Batch::await_in(folder)?;
     let open = || {
-        let Invocation { folder: working_folder, file, settings, cache, device } =
+        let Invocation { folder: working_folder, file, settings, cache, device, included } =
             serde_json::from_value(batch.invocation.clone())
                 .or_fail("the batch is another version's")?;
         enter(&working_folder)?;
@@ -80,8 +86,8 @@ pub(crate) fn work(
         let copy = Batch::pipeline_folder(folder).join(file.file_name().unwrap_or_default());
         let text = std::fs::read(&copy).or_fail(format_args!("cannot read {}", copy.display()))?;
         let pipeline = Pipeline::parse(&text, &file, &settings, None)?;
-        let study =
-            Study::of(&file, pipeline, &Options { settings, cache, device, ..Options::new() })?;
+        let options = Options { settings, cache, device, ..Options::new() };
+        let study = Study::of(&file, pipeline, Texts::recorded(included), &options)?;
         let store = study.options.store().journalled(&new_run_id(jiff::Timestamp::now()));
         Ok((study.plan.clone(), Environment { store, ..study.options.environment() }))
     };

@@ -16,9 +16,10 @@ use std::sync::Arc;
 
 pub(crate) use cluster::{Cluster, work};
 use graunt_base::error::Result;
-use graunt_engine::pipeline::Pipeline;
+use graunt_engine::pipeline::{Pipeline, Texts};
 use graunt_engine::{NodeIndex, Plan};
 pub use planning::{PlannedTask, TaskState};
+pub(crate) use running::Ended;
 pub use running::{Run, RunOptions};
 
 use crate::{Error, Options};
@@ -37,13 +38,21 @@ impl Study {
     pub fn open(file: impl AsRef<Path>, options: &Options) -> Result<Study, Error> {
         let file = file.as_ref();
         Ok(Pipeline::load(file, &options.settings)
-            .and_then(|pipeline| Study::of(file, pipeline, options))
+            .and_then(|pipeline| Study::of(file, pipeline, Texts::default(), options))
             .map_err(|error| error.usage())?)
     }
 
-    fn of(file: &Path, pipeline: Pipeline, options: &Options) -> Result<Study> {
+    /// Of a pipeline that has no file. Its paths start from the working folder.
+    pub(crate) fn of_text(text: &[u8], options: &Options) -> Result<Study> {
+        let file = Path::new("pipeline");
+        Pipeline::parse(text, file, &options.settings, None)
+            .and_then(|pipeline| Study::of(file, pipeline, Texts::default(), options))
+            .map_err(|error| error.usage())
+    }
+
+    fn of(file: &Path, pipeline: Pipeline, included: Texts, options: &Options) -> Result<Study> {
         options.check()?;
-        let plan = Arc::new(Plan::new(&pipeline, options.catalog)?);
+        let plan = Arc::new(Plan::of_steps(&pipeline, options.catalog, included, None)?);
         Ok(Study { file: file.into(), pipeline, plan, options: options.clone() })
     }
 

@@ -34,7 +34,8 @@ fn reports(Study { pipeline, plan, .. }: &Study) -> Vec<(NodeIndex, &'static str
     for &index in plan.steps().flat_map(|(_, nodes)| nodes) {
         let node = plan.node(index);
         if let Some((&output, _)) = node.outputs.iter().find(|(_, facts)| facts.kind == REPORT) {
-            let step = Some(node.step_name.to_string()).filter(|step| step != "report");
+            let step = node.step_name.strip_suffix("/report").unwrap_or(&node.step_name);
+            let step = step.split('/').filter(|_| step != "report").map(String::from);
             reports.push((index, output));
             names.push(
                 [pipeline.name.clone()]
@@ -76,7 +77,7 @@ pub(super) fn publish(
 
         let (costs, hash) = (costs(study, index, outcome), report.identity().to_string());
         let page = page_with_warnings(&text_of("page")?, &plan.node(index).name(), &tasks);
-        write_whole(&path, report::with_timings(&page, &costs, &hash).as_bytes())?;
+        write_if_changed(&path, &report::with_timings(&page, &costs, &hash))?;
         let mut files: Vec<File> = report.get("files")?.json()?;
         files.push(File { name: "pipeline.svg".into(), text: report::graph(&costs, &hash).0 });
         replace_files(&files_folder, &files)?;
@@ -91,7 +92,7 @@ pub(super) fn publish(
 
 /// What the steps behind a report took when they were computed. Tasks with one key count once.
 fn costs<'a>(
-    Study { pipeline, plan, options, .. }: &'a Study,
+    Study { plan, options, .. }: &'a Study,
     report: NodeIndex,
     outcome: &Outcome,
 ) -> Vec<StepCost<'a>> {
@@ -99,14 +100,14 @@ fn costs<'a>(
     let (mut steps, mut counted) = (IndexMap::<&str, StepCost>::new(), HashSet::new());
     for index in plan.with_inputs(&[report]) {
         let (name, record) = (&*plan.node(index).step_name, &outcome.records[&index]);
-        let spec = &pipeline.steps[name];
+        let producers = plan.node(index).inputs.iter().map(|edge| &*plan.node(edge.from).step_name);
         let mut inputs: Vec<usize> =
-            spec.inputs.iter().filter_map(|input| steps.get_index_of(&*input.step)).collect();
+            producers.filter_map(|name| steps.get_index_of(name)).collect();
         inputs.sort();
         inputs.dedup();
         let cost = steps.entry(name).or_insert(StepCost {
             name,
-            uses: &spec.uses,
+            uses: plan.node(index).step_type.name,
             inputs,
             tasks: 0,
             seconds: 0.0,
@@ -126,6 +127,12 @@ fn costs<'a>(
     steps.into_values().collect()
 }
 
+/// Waiting for the disk would take most of the time of a run that finds all in the cache.
+fn write_if_changed(path: &Path, text: &str) -> Result<()> {
+    let is_same = path.is_file() && fs::read(path).is_ok_and(|found| found == text.as_bytes());
+    if is_same { Ok(()) } else { write_whole(path, text.as_bytes()) }
+}
+
 /// A figure left from an earlier run would pass for one of this run's, so it is removed.
 fn replace_files(folder: &Path, files: &[File]) -> Result<()> {
     let names: Vec<&str> = files.iter().map(|file| &*file.name).collect();
@@ -139,6 +146,6 @@ fn replace_files(folder: &Path, files: &[File]) -> Result<()> {
             removed => removed.or_fail(format_args!("cannot remove {}", path.display()))?,
         }
     }
-    write_whole(&folder.join(MANIFEST), names.join("\n").as_bytes())?;
-    files.iter().try_for_each(|file| write_whole(&folder.join(&file.name), file.text.as_bytes()))
+    write_if_changed(&folder.join(MANIFEST), &names.join("\n"))?;
+    files.iter().try_for_each(|file| write_if_changed(&folder.join(&file.name), &file.text))
 }

@@ -69,6 +69,7 @@ impl Study {
         let is_wanted = |task: &TaskEntry| ids.get(&task.name) == Some(&task.record_id());
         let has_all = |run: &RunRecord| {
             run.text == self.pipeline.source.text
+                && run.included == self.plan.included
                 && run.tasks.iter().filter(|task| is_wanted(task)).count() == ids.len()
         };
         let mut run = runs(&store).find(has_all).ok_or_else(|| {

@@ -213,7 +213,7 @@ impl Study {
     fn forced_nodes(&self, steps: &[String], wanted: &[NodeIndex]) -> Result<HashSet<NodeIndex>> {
         let mut forced = HashSet::new();
         for step in steps {
-            let own = self.plan.step(step).map_err(|error| error.within("--force").usage())?;
+            let own = self.plan.named(step).map_err(|error| error.within("--force").usage())?;
             if own.iter().all(|node| wanted.binary_search(node).is_err()) {
                 return Err(error!("--force {step}: the steps that are to run do not need it")
                     .hint("name it among them too")
@@ -265,6 +265,7 @@ impl Study {
             path: pipeline.source.name.clone(),
             folder: std::env::current_dir().unwrap_or_default().to_string_lossy().into(),
             text: pipeline.source.text.clone(),
+            included: plan.included.clone(),
             settings: self.options.settings.clone(),
             params: pipeline
                 .params

@@ -33,9 +33,8 @@ fn present(
         };
         let (recipe, sources) =
             graunt_engine::outline(plan, node, scratch).map_err(|error| error.within(&name))?;
-        let only_reads = planned.inputs.is_empty()
-            && !sources.is_empty()
-            && !graunt_steps::runs_programs(planned.step_type);
+        let only_reads =
+            planned.inputs.is_empty() && !sources.is_empty() && !planned.runs_programs();
         let preview = only_reads
             .then(|| graunt_engine::preview(plan, node, scratch, &[]).ok())
             .flatten()

@@ -69,7 +69,7 @@ impl Execution {
             environment: environment.clone(),
             revisions: plan.revisions,
             seed: node.seed,
-            pipeline: plan.name.clone(),
+            pipeline: node.pipeline.clone(),
             files,
         };
         Ok(Execution::within(&surroundings, node.step_type, node.step.clone(), inputs))

@@ -1,33 +1,22 @@
-//! Expands a pipeline into a plan, a step at a time: matches the step's inputs on their axes, multiplies by
-//! its matrix, and checks each node.
+//! Expands one step into nodes: matches its inputs on their axes, multiplies by its matrix, and checks each node.
 
-use std::collections::HashMap;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use graunt_base::error::{Blame, Error, Result};
 use indexmap::{IndexMap, IndexSet};
-use petgraph::algo::tarjan_scc;
-use petgraph::graph::{DiGraph, NodeIndex};
-use petgraph::visit::DfsPostOrder;
 
+use super::matching::{MOST_NODES, Match, join, own_values, value_on, with_matrix};
 use super::plan::{Edge, Plan, PlanNode, Point, bracketed, labels};
 use super::resources::{RESOURCES, Resources};
 use super::schema::{SEED, options_schema};
+use super::scope::{Producers, Scope};
 use super::{Catalog, Facts, Gathers, Input, Inputs, Kind, Step, StepType, Variants};
-use crate::pipeline::{AxisValue, InputRef, Node, Pipeline, StepSpec};
-
-const MOST_NODES: usize = 1_000_000;
-
-/// A point on the axes met so far, and the inputs that belong to it.
-#[derive(Clone, Default)]
-struct Match {
-    point: Point,
-    edges: Vec<Edge>,
-}
+use crate::pipeline::{AxisValue, InputRef, Node, StepSpec};
 
 struct Expansion<'a> {
     plan: &'a Plan,
-    pipeline: &'a Pipeline,
+    scope: &'a Scope<'a>,
     name: Arc<str>,
     spec: &'a StepSpec,
     step_type: &'static StepType,
@@ -37,165 +26,49 @@ struct Expansion<'a> {
     has_own_seed: bool,
 }
 
-impl Plan {
-    /// Expands and checks a pipeline. No data is read.
-    pub fn new(
-        pipeline: &Pipeline,
-        Catalog { step_types, later_options, revisions }: Catalog,
-    ) -> Result<Plan> {
-        let mut plan = Plan {
-            graph: DiGraph::new(),
-            steps: IndexMap::new(),
-            name: pipeline.name.as_str().into(),
-            revisions,
-            cautions: IndexSet::new(),
-        };
-        for name in inputs_first(pipeline)? {
-            let spec = &pipeline.steps[name];
-            let step_type =
-                step_types.iter().find(|kind| kind.name == spec.uses).ok_or_else(|| {
-                    let known = step_types.iter().map(|kind| kind.name);
-                    error!("unknown step type `{}`", spec.uses)
-                        .at(&spec.uses_place)
-                        .suggest(&spec.uses, known)
-                })?;
-            let mut indices = Vec::new();
-            let has_own_seed = spec.may_set(SEED)
-                && options_schema(step_type.schema)["properties"].get(SEED).is_some();
-            let mut expansion = Expansion {
-                plan: &plan,
-                pipeline,
-                name: name.into(),
-                spec,
-                step_type,
-                foreign_axes: Vec::new(),
-                has_own_seed,
-            };
-            let later = later_options
-                .iter()
-                .filter(|(step, _)| *step == step_type.name)
-                .map(|(_, option)| *option);
-            expansion.foreign_axes =
-                later.chain([SEED]).filter(|option| !expansion.axis_fits(option)).collect();
-            let nodes = expansion.nodes()?;
-            plan.cautions.extend(
-                expansion
-                    .cautions(&nodes)
-                    .into_iter()
-                    .map(|caution| format!("{name}: {caution}"))
-                    .collect::<Vec<_>>(),
-            );
-            for node in nodes {
-                let producers: Vec<NodeIndex> = node.inputs.iter().map(|edge| edge.from).collect();
-                let index = plan.graph.add_node(node);
-                for producer in producers {
-                    plan.graph.add_edge(producer, index, ());
-                }
-                indices.push(index);
-            }
-            plan.steps.insert(name.into(), indices);
-        }
-        Ok(plan)
-    }
-}
-
-/// The step names with every step after its inputs, and otherwise in the order of the file.
-fn inputs_first(pipeline: &Pipeline) -> Result<Vec<&str>> {
-    let mut needs = DiGraph::<&str, ()>::new();
-    for name in pipeline.steps.keys() {
-        needs.add_node(name);
-    }
-    for (consumer, spec) in pipeline.steps.values().enumerate() {
-        for producer in
-            spec.inputs.iter().filter_map(|input| pipeline.steps.get_index_of(&input.step))
-        {
-            needs.add_edge(NodeIndex::new(consumer), NodeIndex::new(producer), ());
-        }
-    }
-    let is_cycle =
-        |group: &Vec<NodeIndex>| group.len() > 1 || needs.contains_edge(group[0], group[0]);
-    if let Some(mut group) = tarjan_scc(&needs).into_iter().find(is_cycle) {
-        group.sort();
-        let names: Vec<&str> = group.iter().map(|&step| needs[step]).collect();
-        let first = &pipeline.steps[names[0]];
-        let input = first.inputs.iter().find(|input| names.contains(&input.step.as_str()));
-        let error = error!("a cycle: these steps wait for their own results: {}", names.join(", "));
-        return Err(error.at(input.map_or(&first.place, |input| &input.place)));
-    }
-    let mut walk = DfsPostOrder::empty(&needs);
-    let mut order = Vec::new();
-    for step in needs.node_indices() {
-        walk.move_to(step);
-        order.extend(std::iter::from_fn(|| walk.next(&needs)).map(|step| needs[step]));
-    }
-    Ok(order)
-}
-
-fn value_on<'a>(point: &'a Point, axis: &str) -> Option<&'a AxisValue> {
-    point.iter().find(|(name, _)| &**name == axis).map(|(_, value)| &**value)
-}
-
-/// Pairs the rows that agree on the axes they share. A row with no partner is an error, since
-/// dropping it would leave a hole in the results without a word.
-fn join(left: &[Match], right: &[Match]) -> Result<Vec<Match>> {
-    let is_new = |axis: &str| value_on(&left[0].point, axis).is_none();
-    let shared: Vec<&str> =
-        right[0].point.iter().map(|(axis, _)| &**axis).filter(|axis| !is_new(axis)).collect();
-    let key = |row: &Match| -> Vec<(String, String)> {
-        let label =
-            |axis: &&str| Some((axis.to_string(), value_on(&row.point, axis)?.label.clone()));
-        shared.iter().filter_map(label).collect()
+/// The nodes of a step, and what the user should be told of them.
+pub(super) fn expand(
+    plan: &Plan,
+    scope: &Scope,
+    (name, spec): (&str, &StepSpec),
+    Catalog { step_types, later_options, .. }: Catalog,
+) -> Result<(Vec<PlanNode>, IndexSet<String>)> {
+    let step_type = step_types.iter().find(|kind| kind.name == spec.uses).ok_or_else(|| {
+        let known = step_types.iter().map(|kind| kind.name);
+        error!("unknown step type `{}`", spec.uses).at(&spec.uses_place).suggest(&spec.uses, known)
+    })?;
+    let has_own_seed =
+        spec.may_set(SEED) && options_schema(step_type.schema)["properties"].get(SEED).is_some();
+    let mut expansion = Expansion {
+        plan,
+        scope,
+        name: name.into(),
+        spec,
+        step_type,
+        foreign_axes: Vec::new(),
+        has_own_seed,
     };
-    let unmatched = |row: &Match| {
-        error!("{} is on only one side of a shared axis", bracketed(&key(row)))
-            .hint("inputs and matrices that share an axis need the same labels")
-    };
-    let mut partners = HashMap::<_, (Vec<&Match>, bool)>::new();
-    for row in right {
-        partners.entry(key(row)).or_default().0.push(row);
-    }
-    let mut joined = Vec::new();
-    for row in left {
-        let (others, used) = partners.get_mut(&key(row)).ok_or_else(|| unmatched(row))?;
-        *used = true;
-        ensure!(
-            left.len() * others.len() <= MOST_NODES,
-            "this expands to more than {MOST_NODES} tasks"
-        );
-        for other in others {
-            let mut both = row.clone();
-            both.point.extend(other.point.iter().filter(|(axis, _)| is_new(axis)).cloned());
-            both.edges.extend_from_slice(&other.edges);
-            joined.push(both);
-        }
-    }
-    match right.iter().find(|row| !partners[&key(row)].1) {
-        Some(row) => Err(unmatched(row)),
-        None => Ok(joined),
-    }
+    let later =
+        later_options.iter().filter(|(step, _)| *step == step_type.name).map(|(_, option)| *option);
+    expansion.foreign_axes =
+        later.chain([SEED]).filter(|option| !expansion.axis_fits(option)).collect();
+    let nodes = expansion.nodes()?;
+    let cautions = expansion.cautions(&nodes);
+    Ok((nodes, cautions))
 }
 
 impl Expansion<'_> {
     fn nodes(&self) -> Result<Vec<PlanNode>> {
         let inputs = self.inputs()?;
         let sample = self.sample(&inputs)?;
-        let mut rows = vec![Match::default()];
+        let mut rows = vec![Match { point: self.scope.point.clone(), edges: Vec::new() }];
         for &(input, accepts) in &inputs {
             let joined =
                 self.input_rows(input, accepts, &*sample).and_then(|other| join(&rows, &other));
             rows = joined.map_err(|error| error.at(&input.place))?;
         }
-        for axis in &self.spec.matrix {
-            let name: Arc<str> = axis.name.as_str().into();
-            let row = |value: &Arc<AxisValue>| Match {
-                point: vec![(name.clone(), value.clone())],
-                edges: Vec::new(),
-            };
-            rows = join(&rows, &axis.values.values().map(row).collect::<Vec<_>>())
-                .map_err(|error| error.at(&axis.place))?;
-        }
         let mut nodes = Vec::new();
-        for row in rows {
+        for row in with_matrix(rows, self.spec)? {
             let options = self.options(&row.point)?;
             self.add_nodes(row, &options, &mut nodes)
                 .map_err(|error| self.locate(error, &options))?;
@@ -243,15 +116,16 @@ impl Expansion<'_> {
         let own =
             self.spec.matrix.iter().map(|axis| (axis.name.as_str().into(), axis.values[0].clone()));
         let mut point: Point = own.collect();
+        let mut points = Vec::new();
         for (input, _) in inputs {
-            point.extend_from_slice(&self.plan.node(self.plan.steps[&input.step][0]).point);
+            points
+                .push(self.scope.free_axes(self.plan.node(self.scope.producers(input)?.nodes[0])));
         }
+        point.extend(points.iter().flatten().chain(&self.scope.point).cloned());
         let options = self.options(&point)?;
         let (variants, _) = self.build(&options).map_err(|error| self.locate(error, &options))?;
         let step = variants.first();
-        let upstream = inputs
-            .first()
-            .map_or(&[][..], |(main, _)| &self.plan.node(self.plan.steps[&main.step][0]).point);
+        let upstream = points.first().map_or(&[][..], Vec::as_slice);
         let needed: Vec<&str> = match step.gathers() {
             Gathers::Axes(axes) => axes.iter().map(String::as_str).collect(),
             Gathers::ByPort(pairs) => {
@@ -278,15 +152,15 @@ impl Expansion<'_> {
         let gathers = &step.gathers();
         let port: Arc<str> = input.port.as_str().into();
         let mut rows = IndexMap::<_, Match>::new();
-        let mut producers = self.plan.steps[&input.step].clone();
+        let Producers { nodes: mut producers, output: wanted } = self.scope.producers(input)?;
         // As for `show`: where a matrix mixes kinds of model, only some points have `training`.
-        let has_output = |from: &_| self.plan.node(*from).output(input.output.as_deref()).is_ok();
+        let has_output = |from: &_| self.plan.node(*from).output(wanted.as_deref()).is_ok();
         if matches!(gathers, Gathers::Everything) && producers.iter().any(has_output) {
             producers.retain(has_output);
         }
         for from in producers {
             let producer = self.plan.node(from);
-            let (output, facts) = producer.output(input.output.as_deref())?;
+            let (output, facts) = producer.output(wanted.as_deref())?;
             if !accepts.contains(&facts.kind) {
                 let wanted: Vec<&str> = accepts.iter().map(|kind| kind.0).collect();
                 let (step, found) = (&input.step, facts.kind.0);
@@ -296,7 +170,7 @@ impl Expansion<'_> {
                 );
             }
             let (gathered, point): (Point, Point) =
-                producer.point.iter().cloned().partition(|(axis, _)| match gathers {
+                self.scope.free_axes(producer).into_iter().partition(|(axis, _)| match gathers {
                     Gathers::Nothing => false,
                     Gathers::Axes(axes) => axes.iter().any(|name| **name == **axis),
                     Gathers::ByPort(pairs) => pairs.contains(&(&*port, &**axis)),
@@ -315,19 +189,20 @@ impl Expansion<'_> {
                 });
             }
         }
+        // An included step may have other axes at each point of the matrix that includes it.
+        let axes =
+            |row: &Match| BTreeSet::from_iter(row.point.iter().map(|(axis, _)| axis.clone()));
+        ensure!(
+            !input.step.contains('/') || rows.values().all(|row| axes(row) == axes(&rows[0])),
+            "the tasks of `{}` do not all have the same axes",
+            input.step
+        );
         Ok(rows.into_values().collect())
     }
 
     fn options(&self, point: &Point) -> Result<Node> {
-        let own = self
-            .spec
-            .matrix
-            .iter()
-            .filter_map(|axis| axis.values.get(&value_on(point, &axis.name)?.label));
-        let variables =
-            self.pipeline.variables(point.iter().map(|(axis, value)| (&**axis, &**value)));
         let mut options =
-            self.spec.options(&own.map(|value| &**value).collect::<Vec<_>>(), &variables)?;
+            self.spec.options(&own_values(self.spec, point), &self.scope.variables(point))?;
         for axis in
             self.foreign_axes.iter().filter(|axis| !options.states(axis)).collect::<Vec<_>>()
         {
@@ -393,7 +268,15 @@ impl Expansion<'_> {
     fn add_nodes(&self, row: Match, options: &Node, nodes: &mut Vec<PlanNode>) -> Result<()> {
         let (variants, resources) = self.build(options)?;
         let seed = options.get(SEED).filter(|_| !self.has_own_seed);
-        let seed = seed.map_or(Ok(None), Node::parse)?.unwrap_or(self.pipeline.seed);
+        let seed = seed.map_or(Ok(None), Node::parse)?.unwrap_or(self.scope.pipeline.seed);
+        let program = row
+            .edges
+            .iter()
+            .find(|edge| self.plan.node(edge.from).outputs[edge.output].program.is_some());
+        // Steps that take inputs of any kind, such as `report`, only look at a model.
+        let program = program.filter(|_| matches!(self.step_type.inputs, Inputs::Named(..)));
+        let uses_program = program.is_some();
+        let resources = resources.or_else(|| self.plan.node(program?.from).resources.clone());
         let variants = match variants {
             Variants::One(step) => vec![(row, step)],
             Variants::Along(axis, steps) => {
@@ -429,6 +312,8 @@ impl Expansion<'_> {
                 step,
                 outputs,
                 resources,
+                uses_program,
+                pipeline: self.scope.name.clone(),
                 seed,
                 point,
                 inputs: edges,

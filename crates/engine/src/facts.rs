@@ -1,6 +1,9 @@
 //! What is known about an output before anything runs. Facts flow downstream with the inputs.
 
 use std::collections::BTreeSet;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
 
 use graunt_base::range::{Ranges, Span};
 
@@ -28,6 +31,21 @@ pub struct Facts {
     pub simulated: bool,
     /// Using it takes the inference runtime.
     pub needs_runtime: bool,
+    /// Using it runs a user's program. A step that does so gets its producer's `resources`, unless it has its own.
+    pub program: Option<Arc<Launch>>,
+}
+
+/// What it takes to start a program, beyond what is in keys.
+#[derive(Debug)]
+pub struct Launch {
+    /// Where the pipeline's folder may be, the likeliest first.
+    pub folders: Vec<PathBuf>,
+    pub timeout: Option<Duration>,
+}
+
+impl Launch {
+    /// Nothing is known of a program, so on a cluster it has a job to itself until one has been timed.
+    pub const COST: f64 = 60.0;
 }
 
 impl Extent {
@@ -70,6 +88,7 @@ impl Facts {
             held_out: inputs.first().is_some_and(|main| main.held_out),
             simulated: inputs.iter().any(|input| input.simulated),
             needs_runtime: false,
+            program: None,
         }
     }
 }

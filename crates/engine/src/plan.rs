@@ -1,5 +1,6 @@
 //! The graph of tasks: one node for each step at each point of its axes.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use graunt_base::error::Result;
@@ -9,7 +10,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{Dfs, Reversed};
 
 use super::resources::Resources;
-use super::{Facts, Labels, Revisions, Step, StepType};
+use super::{Facts, Labels, Launch, Revisions, Step, StepType};
 use crate::pipeline::AxisValue;
 
 /// A point on some axes.
@@ -19,10 +20,11 @@ pub struct Plan {
     /// Edges run from producer to consumer, and a node comes after all its inputs.
     pub(super) graph: DiGraph<PlanNode, ()>,
     pub(super) steps: IndexMap<String, Vec<NodeIndex>>,
-    pub(super) name: Arc<str>,
     pub(super) revisions: Revisions,
     /// Each names its step.
     pub cautions: IndexSet<String>,
+    /// The text of each file that `pipeline` steps include, by its path.
+    pub included: BTreeMap<String, String>,
 }
 
 pub struct PlanNode {
@@ -32,6 +34,10 @@ pub struct PlanNode {
     pub outputs: IndexMap<&'static str, Facts>,
     pub inputs: Vec<Edge>,
     pub(super) resources: Option<Arc<Resources>>,
+    /// It runs the program that an input stands for.
+    pub(super) uses_program: bool,
+    /// The name of the pipeline whose file has the step.
+    pub(super) pipeline: Arc<str>,
     pub(super) seed: u64,
     pub(super) point: Point,
 }
@@ -78,9 +84,23 @@ impl PlanNode {
         all.into_iter().map(String::from).collect()
     }
 
-    /// Not worth handing to another machine.
+    /// Whether it runs code that is not graunt's.
+    pub fn runs_programs(&self) -> bool {
+        self.uses_program || self.step.runs_programs()
+    }
+
+    /// Whether an output stands for a program, which later steps run.
+    pub fn gives_program(&self) -> bool {
+        self.outputs.values().any(|output| output.program.is_some())
+    }
+
+    pub(super) fn cost(&self) -> f64 {
+        self.step.cost() + if self.uses_program { Launch::COST } else { 0.0 }
+    }
+
+    /// Not worth handing to another machine. One that only gives a program has its resources for later steps.
     pub(super) fn is_quick(&self) -> bool {
-        self.resources.is_none() && self.step.cost() <= 0.05
+        (self.resources.is_none() || self.gives_program()) && self.cost() <= 0.05
     }
 
     /// The output of this name, or the first.
@@ -101,6 +121,15 @@ impl PlanNode {
 }
 
 impl Plan {
+    pub(super) fn add(&mut self, node: PlanNode) -> NodeIndex {
+        let producers: Vec<NodeIndex> = node.inputs.iter().map(|edge| edge.from).collect();
+        let index = self.graph.add_node(node);
+        for producer in producers {
+            self.graph.add_edge(producer, index, ());
+        }
+        index
+    }
+
     pub fn node(&self, index: NodeIndex) -> &PlanNode {
         &self.graph[index]
     }
@@ -111,9 +140,17 @@ impl Plan {
         self.steps.get(name).map(Vec::as_slice).ok_or_else(unknown)
     }
 
+    /// The same, or for a `pipeline` step the nodes of all that it includes.
+    pub fn named(&self, name: &str) -> Result<Vec<NodeIndex>> {
+        let below = format!("{name}/");
+        let included = self.steps().filter(|(step, _)| step.starts_with(&below));
+        let nodes: Vec<NodeIndex> = included.flat_map(|(_, nodes)| nodes).copied().collect();
+        if nodes.is_empty() { self.step(name).map(Vec::from) } else { Ok(nodes) }
+    }
+
     /// Among the nodes of its step.
     pub fn position(&self, node: NodeIndex) -> usize {
-        node.index() - self.steps[&*self.node(node).step_name][0].index()
+        self.steps[&*self.node(node).step_name].partition_point(|&other| other < node)
     }
 
     pub fn steps(&self) -> impl Iterator<Item = (&str, &[NodeIndex])> {
@@ -126,7 +163,7 @@ impl Plan {
             return Ok(self.graph.node_indices().collect());
         }
         Ok(self.with_inputs(
-            &steps.iter().map(|name| self.step(name)).collect::<Result<Vec<_>>>()?.concat(),
+            &steps.iter().map(|name| self.named(name)).collect::<Result<Vec<_>>>()?.concat(),
         ))
     }
 

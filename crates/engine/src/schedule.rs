@@ -153,7 +153,7 @@ impl<'a> Scheduler<'a> {
         settings: Settings<'a>,
         observer: &'a mut dyn Observer,
     ) -> Self {
-        let cost = |node: NodeIndex| plan.node(node).step.cost();
+        let cost = |node: NodeIndex| plan.node(node).cost();
         let mut downstream = vec![0.0; plan.graph.node_count()];
         for &node in nodes.iter().rev() {
             let chains = plan.consumers(node).map(|next| cost(next) + downstream[next.index()]);
@@ -268,7 +268,7 @@ impl<'a> Scheduler<'a> {
 
     fn resolved(&mut self, node: NodeIndex, resolution: Result<Resolution>) {
         let slot = Slot { node, part: None };
-        self.progress.revise(-self.plan.node(node).step.cost());
+        self.progress.revise(-self.plan.node(node).cost());
         match resolution {
             Err(error) => self.settle(slot, TaskOutcome::failed(error), None),
             Ok(Resolution::Cached(record)) => {
@@ -325,7 +325,7 @@ impl<'a> Scheduler<'a> {
         let recipe = self.divided.remove(&node).expect("a divided node").recipe;
         // The parts have done the bulk of the work.
         let is_whole = execution.task.parts.is_empty();
-        let cost = if is_whole { 1.0 } else { 0.02 } * self.plan.node(node).step.cost();
+        let cost = if is_whole { 1.0 } else { 0.02 } * self.plan.node(node).cost();
         let (slot, key) = (Slot { node, part: None }, recipe.key());
         let order = self.order(slot, [key, key], cost, self.plan.node(node).is_quick());
         let is_own = !(is_whole && self.foreign.contains(&node));

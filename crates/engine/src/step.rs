@@ -140,6 +140,11 @@ pub trait Step: Send + Sync {
         false
     }
 
+    /// Whether it runs code that is not graunt's, whatever its inputs are.
+    fn runs_programs(&self) -> bool {
+        false
+    }
+
     fn gathers(&self) -> Gathers<'_> {
         Gathers::Nothing
     }

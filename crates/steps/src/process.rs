@@ -3,14 +3,13 @@
 use std::collections::{BTreeSet, HashMap};
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::ErrorKind;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
-use graunt_base::error::{Attempt, Result};
+use graunt_base::error::{Attempt, ErrorKind, Result};
 use graunt_base::text::duration;
 use graunt_engine::store::Digest;
 use rustix::process::{Pid, Signal, kill_process_group};
@@ -20,7 +19,6 @@ use crate::guard::Guard;
 
 /// Of a longer log, the end is kept.
 const MOST_LOG_BYTES: u64 = 16 << 20;
-const KILLED: i32 = Signal::KILL.as_raw();
 
 /// The programs that one run has under way.
 #[derive(Default)]
@@ -64,7 +62,9 @@ impl Programs {
     pub(crate) fn folder(&self) -> Result<TempDir> {
         const ATTEMPT: &str = "cannot make a folder for the program";
         let mut running = self.running();
-        ensure!(!running.is_stopped, "the run has been stopped");
+        if running.is_stopped {
+            return Err(error!("the run has been stopped").of_kind(ErrorKind::Interrupted));
+        }
         let guard = match &mut running.guard {
             Some(guard) => guard,
             unstarted => unstarted.insert(Guard::start().or_fail(ATTEMPT)?),
@@ -98,7 +98,7 @@ fn spawn(command: &mut Command) -> std::io::Result<Child> {
     // A script that was just written counts as busy while another thread's new child shares its descriptor.
     for _ in 0..100 {
         match command.spawn() {
-            Err(cause) if cause.kind() == ErrorKind::ExecutableFileBusy => {
+            Err(cause) if cause.kind() == std::io::ErrorKind::ExecutableFileBusy => {
                 std::thread::sleep(Duration::from_millis(5))
             }
             spawned => return spawned,
@@ -132,7 +132,13 @@ fn end_of(mut log: File) -> std::io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// How it ended, and what it printed to either stream. `program` stands in for the first argument.
+/// A shell reports its child's death by a signal as 128 and the signal's number.
+fn is_ended_by(status: ExitStatus, signal: Signal) -> bool {
+    status.signal() == Some(signal.as_raw()) || status.code() == Some(128 + signal.as_raw())
+}
+
+/// How it ended, and what it printed to either stream. `program` stands in for the first argument. An ending that was
+/// not the program's own doing is of the kind `Interrupted`.
 pub fn run<'a>(
     programs: &Programs,
     program: &Path,
@@ -168,10 +174,12 @@ pub fn run<'a>(
     programs.remove(group);
     let ending = match status.or_fail(format_args!("cannot wait for `{name}`"))? {
         Some(status) if status.success() => Ok(()),
-        // A shell reports its child's death by a signal as 128 and the signal's number.
-        Some(status) if status.signal() == Some(KILLED) || status.code() == Some(128 + KILLED) => {
-            Err(error!("`{name}` ended with {status}")
+        Some(status) if is_ended_by(status, Signal::KILL) => {
+            Err(error!("`{name}` ended with {status}").of_kind(ErrorKind::Interrupted)
                 .hint("this is how a program ends that runs out of memory; on Slurm, raise the step's `resources: { memory: … }`"))
+        }
+        Some(status) if [Signal::TERM, Signal::INT, Signal::HUP].into_iter().any(|signal| is_ended_by(status, signal)) => {
+            Err(error!("`{name}` ended with {status}").of_kind(ErrorKind::Interrupted))
         }
         Some(status) => Err(error!("`{name}` ended with {status}")),
         None => {
@@ -179,7 +187,7 @@ pub fn run<'a>(
             Err(error!(
                 "`{name}` was stopped at its time limit of {}",
                 duration(limit.unwrap_or_default().as_secs_f64())
-            ))
+            ).of_kind(ErrorKind::Interrupted))
         }
     };
     Ok((ending, end_of(log).or_fail(LOGGING)?))

@@ -34,13 +34,14 @@ pub struct StepSpec {
     pub uses_place: Place,
     pub inputs: Vec<InputRef>,
     pub matrix: Vec<Axis>,
-    with: Node,
+    pub(super) with: Node,
 }
 
 /// `port: step.output`
 pub struct InputRef {
     pub port: String,
     pub port_place: Place,
+    /// For a step of an included file, `NAME/STEP`.
     pub step: String,
     pub output: Option<String>,
     pub place: Place,
@@ -58,23 +59,61 @@ pub struct AxisValue {
     /// What `$axis` stands for.
     value: Node,
     /// The options under a label. A value from a list has none.
-    overlay: Option<Node>,
+    pub(super) overlay: Option<Node>,
+}
+
+/// What a pipeline file gets from outside itself.
+#[derive(Default)]
+pub(super) struct Given<'a> {
+    pub params: IndexMap<String, Node>,
+    /// For a file that states none.
+    pub seed: u64,
+    /// Steps that others stand in for. They exist whatever their `when` says.
+    pub replaced: Vec<&'a str>,
+}
+
+pub(super) fn read_file(path: &Path) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes))
+        .or_fail(format_args!("cannot read {}", path.display()))?;
+    ensure!(
+        bytes.len() as u64 <= MOST_BYTES,
+        "{} has more than {} MB, the limit for a pipeline",
+        path.display(),
+        MOST_BYTES / 1_000_000
+    );
+    Ok(bytes)
+}
+
+pub(super) fn decoded(bytes: &[u8], path: &Path) -> Result<String> {
+    Ok(graunt_base::decoding::decode(bytes, None)
+        .map_err(|error| error.in_file(path))?
+        .into_owned())
+}
+
+/// The file's top level.
+pub(super) fn root(text: String, path: &Path, moved: Option<Arc<Moved>>) -> Result<Node> {
+    let source = Arc::new(Source { name: path.display().to_string(), text });
+    let base = Base { folder: path.parent().unwrap_or(Path::new("")).into(), moved };
+    let root = yaml::parse(&source, &Arc::new(base))?;
+    root.check_keys("key", &TOP_KEYS)?;
+    match root.get("version").filter(|version| version.label() != VERSION.to_string()) {
+        Some(version) => {
+            Err(error!("this graunt reads pipelines of version {VERSION}").at(&version.place))
+        }
+        None => Ok(root),
+    }
+}
+
+pub(super) fn declared_params(root: &Node) -> Result<&[Entry]> {
+    root.get("params").map_or(Ok(&[]), Node::entries)
 }
 
 impl Pipeline {
     /// `settings` are `name=value` overrides of params.
     pub fn load(path: &Path, settings: &[String]) -> Result<Pipeline> {
-        let mut bytes = Vec::new();
-        File::open(path)
-            .and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes))
-            .or_fail(format_args!("cannot read {}", path.display()))?;
-        ensure!(
-            bytes.len() as u64 <= MOST_BYTES,
-            "{} has more than {} MB, the limit for a pipeline",
-            path.display(),
-            MOST_BYTES / 1_000_000
-        );
-        Pipeline::parse(&bytes, path, settings, None)
+        Pipeline::parse(&read_file(path)?, path, settings, None)
     }
 
     /// Reads the bytes as if they were the file `path`. With `moved`, its paths lead to the moved files.
@@ -85,28 +124,21 @@ impl Pipeline {
         moved: Option<Moved>,
     ) -> Result<Pipeline> {
         let moved = moved.map(Arc::new);
-        let base = |folder: &Path| Arc::new(Base { folder: folder.into(), moved: moved.clone() });
-        let text = graunt_base::decoding::decode(bytes, None)
-            .map_err(|error| error.in_file(path))?
-            .into_owned();
-        let source = Arc::new(Source { name: path.display().to_string(), text });
-        let root = yaml::parse(&source, &base(path.parent().unwrap_or(Path::new(""))))?;
-        root.check_keys("key", &TOP_KEYS)?;
-        if let Some(version) =
-            root.get("version").filter(|version| version.label() != VERSION.to_string())
-        {
-            return Err(
-                error!("this graunt reads pipelines of version {VERSION}").at(&version.place)
-            );
-        }
+        let root = root(decoded(bytes, path)?, path, moved.clone())?;
+        let working_folder = Arc::new(Base { folder: "".into(), moved });
+        let params = overrides(declared_params(&root)?, settings, &working_folder)?;
+        Pipeline::read(&root, Given { params, ..Given::default() })
+    }
 
-        let params = params(root.get("params"), settings, &base(Path::new("")))?;
+    pub(super) fn read(root: &Node, given: Given) -> Result<Pipeline> {
+        let (source, params) =
+            (root.place.source.clone(), params(declared_params(root)?, given.params)?);
         let variables = Variables { params: &params, axes: Vec::new() };
         let filled = |key| root.get(key).map(|node| variables.fill(node)).transpose();
-        let file_stem = path.file_stem().unwrap_or_default().to_string_lossy();
+        let file_stem = Path::new(&source.name).file_stem().unwrap_or_default().to_string_lossy();
         let name = filled("name")?.map_or(Ok(file_stem.into()), |name| name.parse())?;
-        let seed = filled("seed")?.map_or(Ok(0), |seed| seed.parse())?;
-        let steps = steps(&root, &variables)?;
+        let seed = filled("seed")?.map_or(Ok(given.seed), |seed| seed.parse())?;
+        let steps = steps(root, &variables, &given.replaced)?;
         Ok(Pipeline { source, name, seed, params, steps })
     }
 
@@ -121,12 +153,11 @@ impl Pipeline {
     }
 }
 
-fn params(
-    declared: Option<&Node>,
+fn overrides(
+    declared: &[Entry],
     settings: &[String],
     working_folder: &Arc<Base>,
 ) -> Result<IndexMap<String, Node>> {
-    let declared = declared.map_or(Ok(&[][..]), Node::entries)?;
     let mut overrides = IndexMap::new();
     for setting in settings {
         let malformed = || error!("--set {setting}: expected name=value");
@@ -135,8 +166,15 @@ fn params(
             let error = error!("--set {setting}: the pipeline has no param `{name}`");
             return Err(error.suggest(name, declared.iter().map(|entry| &entry.key)));
         }
-        overrides.insert(name, command_line_value(name, value, working_folder)?);
+        overrides.insert(name.into(), command_line_value(name, value, working_folder)?);
     }
+    Ok(overrides)
+}
+
+fn params(
+    declared: &[Entry],
+    mut overrides: IndexMap<String, Node>,
+) -> Result<IndexMap<String, Node>> {
     let mut params = IndexMap::new();
     for Entry { key, place, value, .. } in declared {
         check_name("a param", key, place)?;
@@ -160,6 +198,7 @@ fn command_line_value(name: &str, value: &str, working_folder: &Arc<Base>) -> Re
         content,
         place: Place { source, bytes: 0..value.len() },
         base: working_folder.clone(),
+        template: None,
     })
 }
 
@@ -170,7 +209,11 @@ fn check_name(noun: &str, name: &str, place: &Place) -> Result<()> {
     Err(error!("`{name}` cannot name {noun}").at(place).hint("use letters, digits, _ and -"))
 }
 
-fn steps(root: &Node, variables: &Variables) -> Result<IndexMap<String, StepSpec>> {
+fn steps(
+    root: &Node,
+    variables: &Variables,
+    replaced: &[&str],
+) -> Result<IndexMap<String, StepSpec>> {
     let declared = root.get("steps").map_or(Ok(&[][..]), Node::entries)?;
     if declared.is_empty() {
         return Err(error!("the pipeline has no `steps`").at(&root.place));
@@ -190,8 +233,10 @@ fn steps(root: &Node, variables: &Variables) -> Result<IndexMap<String, StepSpec
             is_set("when")?.unwrap_or(true) && !is_set("unless")?.unwrap_or(false),
         );
     }
-    let active = declared.iter().filter(|entry| switched_on[entry.key.as_str()]);
+    let active: Vec<_> = declared.iter().filter(|entry| switched_on[entry.key.as_str()]).collect();
+    switched_on.iter_mut().for_each(|(name, is_on)| *is_on |= replaced.contains(name));
     active
+        .into_iter()
         .map(|entry| Ok((entry.key.clone(), StepSpec::read(entry, variables, &switched_on)?)))
         .collect()
 }
@@ -266,7 +311,16 @@ impl StepSpec {
     }
 }
 
+/// The step of this file that a name begins with.
+fn own_step(name: &str) -> &str {
+    name.split('/').next().unwrap_or(name)
+}
+
 impl InputRef {
+    pub fn own_step(&self) -> &str {
+        own_step(&self.step)
+    }
+
     /// Of the alternatives in `a | b`, takes the first that is switched on.
     fn read(input: &Entry, switched_on: &IndexMap<&str, bool>) -> Result<Self> {
         let place = input.value.place.clone();
@@ -275,9 +329,10 @@ impl InputRef {
         for reference in written.split('|').map(str::trim) {
             let (step, output) =
                 reference.split_once('.').map_or((reference, None), |(a, b)| (a, Some(b)));
+            let own = own_step(step);
             let unknown =
-                || error!("there is no step `{step}`").at(&place).suggest(step, switched_on.keys());
-            if *switched_on.get(step).ok_or_else(unknown)? {
+                || error!("there is no step `{own}`").at(&place).suggest(own, switched_on.keys());
+            if *switched_on.get(own).ok_or_else(unknown)? {
                 chosen.get_or_insert((step.into(), output.map(String::from)));
             }
         }

@@ -5,12 +5,15 @@ use std::sync::Arc;
 use graunt_base::error::{Error, Place, Result};
 
 use super::paths::Base;
+use super::template::Template;
 
 #[derive(Clone, Debug)]
 pub struct Node {
     pub(super) content: Content,
     pub place: Place,
     pub(super) base: Arc<Base>,
+    /// Of a text in which variables have been replaced.
+    pub(super) template: Option<Arc<Template>>,
 }
 
 #[derive(Clone, Debug)]
@@ -31,7 +34,7 @@ pub struct Entry {
 
 impl Node {
     pub(super) fn with_content(&self, content: Content) -> Node {
-        Node { content, place: self.place.clone(), base: self.base.clone() }
+        Node { content, place: self.place.clone(), base: self.base.clone(), template: None }
     }
 
     pub fn with_text(&self, text: impl Into<String>) -> Node {

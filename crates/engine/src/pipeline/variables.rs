@@ -1,9 +1,12 @@
 //! `$name` and `${name}`: params and matrix values.
 
+use std::sync::Arc;
+
 use graunt_base::error::Result;
 use indexmap::IndexMap;
 
 use super::node::{Content, Entry, Node};
+use super::template::{Fragment, SQL, Template};
 use super::yaml::Allowance;
 
 /// The values that `$name` can stand for. Axis values hide params of the same name.
@@ -25,11 +28,13 @@ fn is_name_char(c: char) -> bool {
     c.is_alphanumeric() || c == '_'
 }
 
-fn pieces(mut text: &str) -> Result<Vec<Piece<'_>>> {
-    let mut pieces = Vec::new();
+/// Each with the byte at which it begins.
+fn pieces(whole: &str) -> Result<Vec<(usize, Piece<'_>)>> {
+    let (mut pieces, mut text) = (Vec::new(), whole);
     while let Some((before, after)) = text.split_once('$') {
+        let start = whole.len() - text.len();
         if !before.is_empty() {
-            pieces.push(Piece::Text(before));
+            pieces.push((start, Piece::Text(before)));
         }
         let (piece, rest) = if let Some(rest) = after.strip_prefix('$') {
             (Piece::Text("$"), rest)
@@ -45,11 +50,11 @@ fn pieces(mut text: &str) -> Result<Vec<Piece<'_>>> {
             }
             (Piece::Variable(name), rest)
         };
-        pieces.push(piece);
+        pieces.push((start + before.len(), piece));
         text = rest;
     }
     if !text.is_empty() {
-        pieces.push(Piece::Text(text));
+        pieces.push((whole.len() - text.len(), Piece::Text(text)));
     }
     Ok(pieces)
 }
@@ -60,7 +65,7 @@ impl Node {
             Content::Scalar { text, .. } => pieces(text).is_ok_and(|pieces| {
                 pieces
                     .iter()
-                    .any(|piece| matches!(piece, Piece::Variable(name) if *name == variable))
+                    .any(|(_, piece)| matches!(piece, Piece::Variable(name) if *name == variable))
             }),
             Content::List(items) => items.iter().any(|item| item.mentions(variable)),
             Content::Map(entries) => entries.iter().any(|entry| entry.value.mentions(variable)),
@@ -88,26 +93,27 @@ impl Variables<'_> {
 
     /// Replaces the variables in `node`. What they stand for is never searched for more.
     pub(super) fn fill(&self, node: &Node) -> Result<Node> {
-        self.fill_within(node, &mut Allowance::new())
+        self.fill_within(node, false, &mut Allowance::new())
     }
 
-    fn fill_within(&self, node: &Node, allowance: &mut Allowance) -> Result<Node> {
+    fn fill_within(&self, node: &Node, is_sql: bool, allowance: &mut Allowance) -> Result<Node> {
         let content = match &node.content {
             Content::Scalar { text, .. } if text.contains('$') => {
                 return self
-                    .fill_scalar(node, text, allowance)
+                    .fill_scalar(node, text, is_sql, allowance)
                     .map_err(|error| error.at(&node.place));
             }
             Content::Scalar { .. } => node.content.clone(),
             Content::List(items) => Content::List(
                 items
                     .iter()
-                    .map(|item| self.fill_within(item, allowance))
+                    .map(|item| self.fill_within(item, is_sql, allowance))
                     .collect::<Result<_>>()?,
             ),
             Content::Map(entries) => {
                 let fill = |entry: &Entry| {
-                    Ok(Entry { value: self.fill_within(&entry.value, allowance)?, ..entry.clone() })
+                    let value = self.fill_within(&entry.value, entry.key == SQL, allowance)?;
+                    Ok(Entry { value, ..entry.clone() })
                 };
                 Content::Map(entries.iter().map(fill).collect::<Result<_>>()?)
             }
@@ -115,29 +121,44 @@ impl Variables<'_> {
         Ok(node.with_content(content))
     }
 
-    fn fill_scalar(&self, node: &Node, text: &str, allowance: &mut Allowance) -> Result<Node> {
+    fn fill_scalar(
+        &self,
+        node: &Node,
+        text: &str,
+        is_sql: bool,
+        allowance: &mut Allowance,
+    ) -> Result<Node> {
         let pieces = pieces(text)?;
-        if let [Piece::Variable(name)] = pieces[..] {
+        if let [(_, Piece::Variable(name))] = pieces[..] {
             return allowance.copy(self.get(name)?, &node.place);
         }
-        let mut filled = String::new();
+        let (mut filled, mut fragments) = (String::new(), Vec::new());
         let mut base = node.base.clone();
-        for (position, piece) in pieces.iter().enumerate() {
-            match *piece {
-                Piece::Text(text) => filled += text,
+        for (start, piece) in pieces {
+            match piece {
+                Piece::Text(text) => {
+                    filled += text;
+                    fragments.push((start, Fragment::Text(text.into())));
+                }
                 Piece::Variable(name) => {
                     let value = allowance.copy(self.get(name)?, &node.place)?;
-                    let unfit = |_| {
-                        error!("`${name}` is not a single value, so it cannot be part of a text")
-                    };
-                    filled += value.scalar("text").map_err(unfit)?;
+                    ensure!(
+                        is_sql || value.scalar("text").is_ok(),
+                        "`${name}` is not a single value, so it cannot be part of a text"
+                    );
+                    filled += &value.label();
                     // A path is relative to wherever its beginning was written.
-                    if position == 0 {
-                        base = value.base;
+                    if start == 0 {
+                        base = value.base.clone();
                     }
+                    fragments.push((
+                        start,
+                        Fragment::Variable(name.into(), Node { template: None, ..value }),
+                    ));
                 }
             }
         }
-        Ok(Node { base, ..node.with_text(filled) })
+        let template = Template { place: node.place.clone(), written: text.into(), fragments };
+        Ok(Node { base, template: Some(Arc::new(template)), ..node.with_text(filled) })
     }
 }

@@ -108,7 +108,7 @@ impl Builder<'_> {
                 Event::SequenceEnd { .. } | Event::MappingEnd { .. } => return Ok(None),
                 _ => continue,
             };
-            let node = Node { content, place, base: self.base.clone() };
+            let node = Node { content, place, base: self.base.clone(), template: None };
             if let Some(anchor) = anchor {
                 self.anchors.insert(anchor, self.allowance.copy(&node, &node.place)?);
             }

@@ -150,11 +150,12 @@ impl Unpacked {
         }
         let record = format!("{CACHE}/runs/{}.json", manifest.run);
         let run: RunRecord = unseal(&read(&record)?).map_err(|error| error.within(&record))?;
-        if faults.is_empty() && read(&manifest.pipeline)? != run.text.as_bytes() {
-            faults.push(error!(
-                "{}: it is not the pipeline that the run recorded",
-                manifest.pipeline
-            ));
+        for (path, text) in
+            [(manifest.pipeline, &*run.text)].into_iter().chain(run.included_in_bundle())
+        {
+            if faults.is_empty() && read(&path)? != text.as_bytes() {
+                faults.push(error!("{path}: it is not the pipeline that the run recorded"));
+            }
         }
         let store = Store::at(&folder.path().join(CACHE));
         // What is there is checked, whatever the manifest says.

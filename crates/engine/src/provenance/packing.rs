@@ -70,6 +70,9 @@ impl Contents<'_> {
         };
         let mut files = IndexMap::new();
         add(&mut files, &self.pipeline_path(), run.text.as_bytes())?;
+        for (path, text) in run.included_in_bundle() {
+            add(&mut files, &path, text.as_bytes())?;
+        }
         for (place, bytes) in self.sources.values() {
             add(&mut files, &format!("sources/{place}"), bytes)?;
         }

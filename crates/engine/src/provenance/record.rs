@@ -22,6 +22,9 @@ pub struct RunRecord {
     #[serde(default)]
     pub folder: String,
     pub text: String,
+    /// The text of each file that it includes, by its path.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub included: BTreeMap<String, String>,
     /// What `--set` was given.
     #[serde(default)]
     pub settings: Vec<String>,
@@ -243,6 +246,14 @@ impl RunRecord {
             _ => Err(error!("`{name}` could be any of {}", some_of(found.into_iter().map(id), 4))
                 .usage()),
         }
+    }
+
+    /// Each included file's path in a bundle, and its text.
+    pub(super) fn included_in_bundle(&self) -> impl Iterator<Item = (String, &str)> {
+        (1..).zip(&self.included).map(|(number, (path, text)): (usize, _)| {
+            let name = Path::new(path).file_name().unwrap_or("pipeline".as_ref()).to_string_lossy();
+            (format!("included/{number}/{name}"), text.as_str())
+        })
     }
 
     pub fn steps(&self) -> IndexMap<&str, (&TaskEntry, &StepEntry)> {

@@ -11,6 +11,7 @@ pub enum Area {
     Objects,
     Tasks,
     Runs,
+    Frames,
     Journals,
     Leases,
     Checkpoints,
@@ -52,6 +53,10 @@ fn is_run_record(name: &str) -> bool {
     name.strip_suffix(".json").is_some_and(is_run)
 }
 
+fn is_frame(name: &str) -> bool {
+    name.rsplit_once('-').is_some_and(|(_, end)| has_form(end, "ffffffffffffffff.parquet"))
+}
+
 fn is_of_a_batch(name: &str) -> bool {
     let is_of_a_job = |(job, end): (&str, &str)| {
         job.parse::<usize>().is_ok() && ["log", "done", "saved"].contains(&end)
@@ -61,10 +66,11 @@ fn is_of_a_batch(name: &str) -> bool {
 }
 
 impl Area {
-    pub const ALL: [Area; 10] = [
+    pub const ALL: [Area; 11] = [
         Area::Objects,
         Area::Tasks,
         Area::Runs,
+        Area::Frames,
         Area::Journals,
         Area::Leases,
         Area::Checkpoints,
@@ -79,6 +85,7 @@ impl Area {
             Area::Objects => "objects",
             Area::Tasks => "tasks",
             Area::Runs => "runs",
+            Area::Frames => "frames",
             Area::Journals => "journals",
             Area::Leases => "leases",
             Area::Checkpoints => "checkpoints",
@@ -104,6 +111,7 @@ impl Area {
             (Area::Objects, [prefix, name]) => name.starts_with(prefix) && is_hash(name),
             (Area::Tasks, [prefix, name]) => name.starts_with(prefix) && is_task_record(name),
             (Area::Runs, [name]) => is_run_record(name),
+            (Area::Frames, [name]) => is_frame(name),
             (Area::Journals, [name]) => is_run(name),
             (Area::Leases, [name]) => {
                 is_hash(name) || is_run(name) || is_array(name) || *name == COLLECTING

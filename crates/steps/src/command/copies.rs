@@ -9,10 +9,10 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Component, Path, PathBuf};
 
+use bytes::Bytes;
 use graunt_base::error::{Attempt, Result};
 use graunt_base::files::{folder_of, write_temporary};
-use graunt_engine::Task;
-use graunt_engine::pipeline::{FilePath, plain_path};
+use graunt_engine::pipeline::{FilePath, Node, plain_path};
 
 use crate::files;
 
@@ -58,8 +58,19 @@ fn locate(file: &Path, path: &FilePath, written: &Path) -> (PathBuf, PathBuf) {
 }
 
 impl Copies {
+    /// Of the option `files`, which holds these paths.
+    pub fn of(options: &Node, paths: &[FilePath], arguments: &[String]) -> Result<Copies> {
+        let texts = options.get("files").map_or(Ok(Vec::new()), Node::parse::<Vec<String>>)?;
+        Copies::new(paths.iter().zip(texts), arguments).map_err(|error| error.option("files"))
+    }
+
+    /// Of files that are stored, and are found only at their places.
+    pub fn at(places: &[PathBuf]) -> Copies {
+        Copies { names: places.into(), places: places.into(), ..Copies::default() }
+    }
+
     /// `files` has each path beside its text.
-    pub fn new<'a>(
+    fn new<'a>(
         files: impl Iterator<Item = (&'a FilePath, String)>,
         arguments: &[String],
     ) -> Result<Copies> {
@@ -124,7 +135,7 @@ impl Copies {
     }
 
     /// Writes them below `root`, and returns the folder that stands for the pipeline's, `original`.
-    pub fn write(&self, task: &Task, root: &Path, original: &Path) -> Result<PathBuf> {
+    pub fn write(&self, files: &[Bytes], root: &Path, original: &Path) -> Result<PathBuf> {
         let height = |place: &PathBuf| place.iter().take_while(|part| *part == "..").count();
         let (original, depth) =
             (plain_path(original), self.places.iter().map(height).max().unwrap_or(0));
@@ -146,13 +157,13 @@ impl Copies {
         for (start, paths) in
             layouts.into_iter().chain(beside_script.as_ref().map(|start| (start, &self.names)))
         {
-            for (number, (file, path)) in task.files().iter().zip(paths).enumerate() {
+            for (number, (file, path)) in files.iter().zip(paths).enumerate() {
                 let (path, first) =
                     (plain_path(&start.join(path)), plain_path(&folder.join(&self.places[number])));
                 if path.exists() || (path != first && fs::hard_link(&first, &path).is_ok()) {
                     continue;
                 }
-                write_temporary(&path, &file.bytes)?;
+                write_temporary(&path, file)?;
                 // A file's mode is not in the key, so it must not matter.
                 fs::set_permissions(&path, fs::Permissions::from_mode(0o700))
                     .or_fail(path.display())?;

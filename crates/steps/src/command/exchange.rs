@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use graunt_base::error::{Attempt, Result, Warnings};
 use graunt_base::files::{folder_of, write_temporary};
+use graunt_base::table::Table;
 use graunt_base::text::some_of;
 use graunt_engine::store::{Artifact, entries};
 use graunt_engine::{Kind, Supplied, Task};
@@ -15,7 +16,7 @@ use serde::de::{self, Deserializer};
 use serde::{Deserialize, Serialize};
 
 use super::folders;
-use super::tables::{as_predictions, plain_csv, plain_table};
+use super::tables::{Given, as_predictions, plain_csv, plain_table};
 use crate::kinds::{ANY_MODEL, FILE, MORTALITY, PREDICTIONS, TABLE};
 use crate::stored_model::networks;
 
@@ -99,15 +100,22 @@ pub fn hand_over(input: &Supplied, format: Format, folder: &Path) -> Result<Path
         }
         return Ok(path(""));
     }
-    let table = input.value.table()?;
-    write(
-        path(format.extension()),
-        &if format == Format::Csv { plain_csv(&table)? } else { table.to_parquet()? },
-    )
+    hand_over_table(input.port, &input.value.table()?, format, folder)
+}
+
+pub fn hand_over_table(
+    name: &str,
+    table: &Table,
+    format: Format,
+    folder: &Path,
+) -> Result<PathBuf> {
+    let path = folder.join(format!("in.{name}{}", format.extension()));
+    let bytes = if format == Format::Csv { plain_csv(table)? } else { table.to_parquet()? };
+    write_temporary(&path, &bytes).map(|()| path)
 }
 
 /// The path itself, or else the one that a writer such as `numpy.save` made of it by adding an extension.
-fn written_as(path: &Path) -> Result<PathBuf> {
+pub fn written_as(path: &Path) -> Result<PathBuf> {
     if path.exists() {
         return Ok(path.into());
     }
@@ -162,7 +170,9 @@ impl Declared {
         Ok(match self {
             Declared::File | Declared::Folder => Artifact::Bytes(bytes),
             Declared::Table => plain_table(bytes)?.into(),
-            Declared::Predictions => as_predictions(plain_table(bytes)?, task)?.into(),
+            Declared::Predictions => {
+                as_predictions(plain_table(bytes)?, &Given::to(task)?)?.to_table().into()
+            }
             Declared::Mortality => {
                 // The private folder's name would differ between runs, and means nothing to the reader.
                 let name = Path::new(path.file_name().unwrap_or_default());

@@ -1,11 +1,12 @@
 //! A user's own program as a step.
 
-mod arguments;
-mod copies;
-mod exchange;
+pub(crate) mod arguments;
+pub(crate) mod copies;
+pub(crate) mod exchange;
 pub(crate) mod folders;
-mod outside;
-mod tables;
+pub(crate) mod outside;
+pub(crate) mod tables;
+pub(crate) mod workplace;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
@@ -14,7 +15,9 @@ use std::sync::Mutex;
 use graunt_base::error::{Result, Warnings};
 use graunt_engine::pipeline::{FilePath, Node, Time};
 use graunt_engine::store::{Artifact, Recipe};
-use graunt_engine::{Facts, Inputs, Output, OutputFacts, Outputs, Step, StepType, Task, Variants};
+use graunt_engine::{
+    Facts, Inputs, Launch, Output, OutputFacts, Outputs, Step, StepType, Task, Variants,
+};
 use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -22,16 +25,14 @@ use serde::{Deserialize, Serialize};
 use self::arguments::{Slot, check_name, without_extension};
 use self::copies::Copies;
 use self::exchange::{Declared, Format};
+use self::workplace::{Call, Workplace, seed_of};
 use crate::kinds::{
     BACKTEST, CELLS, E0_MODEL, FILE, FINDINGS, GROUP_MODEL, MODEL, MORTALITY, PATHS, PREDICTIONS,
     SCORES, TABLE,
 };
-use crate::{Services, process};
 
 /// The output that holds what a program printed. It need not come out the same twice.
 pub const LOG: &str = "log";
-/// How much of a failed program's log goes into the error.
-const LAST_LINES: usize = 12;
 
 pub static TYPE: StepType = StepType {
     name: "command",
@@ -100,16 +101,7 @@ fn lasting(name: &str) -> &'static str {
 
 fn build(node: &Node) -> Result<Variants> {
     let mut options: Options = node.parse()?;
-    let Some(program) = options.run.first() else {
-        return Err(error!("the option `run` is required")
-            .hint("`run: [Rscript, model.R, '{in.data}', '{out.rates}']`"));
-    };
-    if node.get("run").is_some_and(|run| run.items().is_none()) && program.contains(' ') {
-        let hint = "write a list, such as `[python3, model.py]`; for a shell, `[sh, -c, '…']`";
-        return Err(error!("`run` is a list of arguments, and no shell splits it")
-            .option("run")
-            .hint(hint));
-    }
+    let written = arguments::written(node, &options.run)?;
     let mut names = BTreeSet::new();
     for declared in options.outputs.keys() {
         declared.split('.').try_for_each(check_name).map_err(|error| error.option("outputs"))?;
@@ -126,20 +118,9 @@ fn build(node: &Node) -> Result<Variants> {
                 .suggest(name, options.outputs.keys()));
         }
     }
-    let texts = node.get("files").map_or(Ok(Vec::new()), Node::parse::<Vec<String>>)?;
-    let copies = Copies::new(options.files.iter().zip(texts), &options.run)
-        .map_err(|error| error.option("files"))?;
+    let copies = Copies::of(node, &options.files, &options.run)?;
     options.run = copies.followed(&options.run, &copies.names);
-    let written =
-        node.get("run").map_or(&[][..], |run| run.items().unwrap_or(std::slice::from_ref(run)));
-    Variants::one(Command { options, written: written.into(), copies })
-}
-
-impl Command {
-    /// R takes no seed above 2³¹ - 1.
-    fn seed(&self, task: &Task) -> u32 {
-        self.options.seed.unwrap_or_else(|| (task.seed() % (1 << 31)) as u32)
-    }
+    Variants::one(Command { options, written, copies })
 }
 
 impl Step for Command {
@@ -147,9 +128,12 @@ impl Step for Command {
         self.options.seed.is_none()
     }
 
-    /// Nothing is known of it, so on a cluster it has a job to itself until one has been timed.
+    fn runs_programs(&self) -> bool {
+        true
+    }
+
     fn cost(&self) -> f64 {
-        60.0
+        Launch::COST
     }
 
     fn files(&self) -> &[PathBuf] {
@@ -203,76 +187,44 @@ impl Step for Command {
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        let Options { run, outputs, format, env, timeout, .. } = &self.options;
-        let programs = &task.services::<Services>().programs;
-        let (private, original) =
-            (programs.folder()?, self.written[0].folders().pop().unwrap_or_default());
-        let folder = self.copies.write(task, private.path(), &original)?;
+        let Options { run, outputs, format, env, seed, timeout, .. } = &self.options;
+        let launch =
+            Launch { folders: self.written[0].folders(), timeout: timeout.map(|time| time.0) };
+        let files: Vec<_> = task.files().iter().map(|file| file.bytes.clone()).collect();
+        let workplace = Workplace::new(task, &launch, &self.copies, &files)?;
+        let folder = &workplace.folder;
         let inputs = task
             .inputs()
-            .map(|input| Ok((input.port, exchange::hand_over(&input, *format, &folder)?)));
+            .map(|input| Ok((input.port, exchange::hand_over(&input, *format, folder)?)));
         let inputs = inputs.collect::<Result<BTreeMap<_, _>>>()?;
         let paths = outputs.iter().map(|(name, declared)| {
-            Ok((without_extension(name), declared.prepare(name, *format, &folder)?))
+            Ok((without_extension(name), declared.prepare(name, *format, folder)?))
         });
         let paths = paths.collect::<Result<BTreeMap<_, _>>>()?;
         let output_path = |name: &str| &paths[without_extension(name)];
-        let seed = self.seed(task).to_string();
-        let arguments =
-            arguments::filled(&self.copies.followed(run, &self.copies.places), |slot| match slot {
-                Slot::Input(name) => inputs[name].clone().into(),
-                Slot::Output(name) => output_path(name).into(),
-                Slot::Seed => seed.clone().into(),
-            });
-        let variables =
-            env.iter().map(|(name, value)| (&**name, &**value)).chain([("GRAUNT_SEED", &*seed)]);
-        let program = outside::program(&self.written[0], &arguments[0], &folder);
-        let search = env
-            .get("PATH")
-            .map(Into::into)
-            .or_else(|| std::env::var_os("PATH"))
-            .unwrap_or_default();
-        if let Some(identity) =
-            outside::identify(&program, &search, [private.path(), &folder], programs)
-        {
-            task.note_program(identity);
-        }
-        let (ending, log) = process::run(
-            programs,
-            &program,
-            &arguments,
-            variables,
-            &folder,
-            timeout.map(|time| time.0),
-        )?;
-        let made = ending.and_then(|()| {
-            let take = |(name, declared): (&String, &Declared)| {
-                let made = declared.take_over(output_path(name), task, warnings);
-                Ok((
-                    lasting(without_extension(name)),
-                    made.map_err(|error| error.within(format_args!("the output `{name}`")))?,
-                ))
-            };
-            outputs.iter().map(take).collect::<Result<Outputs>>()
-        });
-        match made {
-            Ok(made) => Ok(made.into_iter().chain([(LOG, Artifact::Bytes(log))]).collect()),
-            Err(error) if log.is_empty() => Err(error),
-            Err(error) => {
-                let text = String::from_utf8_lossy(&log[log.len().saturating_sub(4000)..]);
-                let lines: Vec<&str> = text.lines().collect();
-                let kept = task
-                    .keep_log(&log)
-                    .map_or(String::new(), |path| format!(" (all of it is in {})", path.display()));
-                let tail = lines[lines.len().saturating_sub(LAST_LINES)..].join("\n  | ");
-                let told = error!("{error}; it printed{kept}:\n  | {tail}");
-                Err(error.advice().into_iter().fold(told, |told, hint| told.hint(hint)))
-            }
-        }
+        let call = Call {
+            program: &self.written[0].label(),
+            arguments: &self.copies.followed(run, &self.copies.places),
+            env,
+            seed: seed.unwrap_or_else(|| seed_of(task)),
+        };
+        let path = |slot: Slot| match slot {
+            Slot::Input(name) => Some(inputs[name].clone().into()),
+            Slot::Output(name) => Some(output_path(name).into()),
+            _ => None,
+        };
+        let take = |(name, declared): (&String, &Declared)| {
+            let made = declared.take_over(output_path(name), task, warnings);
+            let made = made.map_err(|error| error.within(format_args!("the output `{name}`")))?;
+            Ok((lasting(without_extension(name)), made))
+        };
+        let (made, log) =
+            workplace.run(call, path, || outputs.iter().map(take).collect::<Result<Outputs>>())?;
+        Ok(made.into_iter().chain([(LOG, Artifact::Bytes(log))]).collect())
     }
 }
 
-/// Whether a step of this type runs code that is not graunt's.
+/// Whether a step of this type is a user's program, and so has a log.
 pub fn runs_programs(step_type: &StepType) -> bool {
     step_type.name == TYPE.name
 }

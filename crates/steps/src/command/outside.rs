@@ -13,11 +13,9 @@ use super::copies::{Copies, tidied};
 use crate::process::Programs;
 
 /// The file that an argument would name if the command were run by hand.
-fn by_hand(argument: &Node, path: &str) -> Option<PathBuf> {
-    let mut paths = argument
-        .folders()
-        .into_iter()
-        .map(|folder| folder.join(path).components().collect::<PathBuf>());
+fn by_hand(folders: &[PathBuf], path: &str) -> Option<PathBuf> {
+    let mut paths =
+        folders.iter().map(|folder| folder.join(path).components().collect::<PathBuf>());
     paths.find(|path| path.is_file())
 }
 
@@ -29,13 +27,13 @@ fn is_in_an_environment(program: &Path) -> bool {
     })
 }
 
-/// What to start for the first argument, which is `filled` in the private `folder`.
-pub fn program(argument: &Node, filled: &OsStr, folder: &Path) -> PathBuf {
+/// What to start for the first argument, which is `written` in the pipeline's `folders` and `filled` in the private one.
+pub fn program(folders: &[PathBuf], written: &str, filled: &OsStr, folder: &Path) -> PathBuf {
     if !filled.as_encoded_bytes().contains(&b'/') {
         return filled.into();
     }
     let inside = folder.join(filled);
-    let outside = by_hand(argument, &argument.label());
+    let outside = by_hand(folders, written);
     outside.filter(|outside| is_in_an_environment(outside) || !inside.exists()).unwrap_or(inside)
 }
 
@@ -92,7 +90,8 @@ pub fn undeclared(arguments: &[Node], copies: &Copies) -> Vec<String> {
     let warning = |(position, argument): (usize, &Node)| {
         let whole = argument.label();
         let mut texts = [&*whole].into_iter().chain(whole.split_once('=').map(|(_, value)| value));
-        let (text, file) = texts.find_map(|text| Some((text, by_hand(argument, text)?)))?;
+        let (text, file) =
+            texts.find_map(|text| Some((text, by_hand(&argument.folders(), text)?)))?;
         let is_found_on_path = position == 0 && !text.contains('/');
         (!is_found_on_path && !is_installed(argument, &file) && !is_declared(text, &file)).then(|| {
             format!("`{text}` names a file that is not among the `files`, so a change to it does not run the step again, and no bundle has it")

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use graunt_base::error::{Attempt, Result};
 use graunt_base::range::Ranges;
 use graunt_base::table::{Column, Table};
-use graunt_engine::Task;
+use graunt_engine::{Kind, Task};
 use graunt_mortality::{AgeGroup, Mortality, Predictions, SeriesId};
 
 use crate::kinds::{MORTALITY, PREDICTIONS};
@@ -76,28 +76,48 @@ pub fn plain_table(bytes: Vec<u8>) -> Result<Table> {
     Ok(table)
 }
 
-/// The age groups of the program's inputs, by series and first age; of the last year that has each. CSV without a
-/// column `width` cannot say what they are.
-fn ages_given(task: &Task) -> Result<BTreeMap<SeriesId, BTreeMap<i32, AgeGroup>>> {
-    let mut given = BTreeMap::<SeriesId, BTreeMap<i32, AgeGroup>>::new();
-    for input in task.inputs().filter(|input| [MORTALITY, PREDICTIONS].contains(&input.facts.kind))
-    {
-        for (id, cells) in Predictions::from_table(&input.value.table()?)?.series {
-            given
+/// What a program's inputs say that its CSV file cannot.
+#[derive(Default)]
+pub struct Given {
+    /// By series and first age; of the last year that has each.
+    ages: BTreeMap<SeriesId, BTreeMap<i32, AgeGroup>>,
+    /// The years of the mortality data.
+    observed: Ranges,
+}
+
+impl Given {
+    pub fn to(task: &Task) -> Result<Given> {
+        let mut given = Given::default();
+        for input in
+            task.inputs().filter(|input| [MORTALITY, PREDICTIONS].contains(&input.facts.kind))
+        {
+            given = given.and(&input.value.table()?, input.facts.kind)?;
+        }
+        Ok(given)
+    }
+
+    pub fn and(mut self, table: &Table, kind: Kind) -> Result<Given> {
+        for (id, cells) in Predictions::from_table(table)?.series {
+            self.ages
                 .entry(id)
                 .or_default()
                 .extend(cells.iter().map(|cell| (cell.age.start, cell.age)));
         }
+        if kind == MORTALITY {
+            self.observed = self.observed.union(&Mortality::from_table(table)?.years());
+        }
+        Ok(self)
     }
-    Ok(given)
 }
 
-pub fn as_predictions(table: Table, task: &Task) -> Result<Table> {
+pub fn as_predictions(
+    table: Table,
+    Given { ages: given, observed }: &Given,
+) -> Result<Predictions> {
     let names =
         Column::text(table.require(SeriesId::POPULATION)?.values().map(|name| name.to_string()));
     let table = table.with(SeriesId::POPULATION, names);
     let mut predictions = Predictions::from_table(&table)?;
-    let given = ages_given(task)?;
     for (id, cells) in
         predictions.series.iter_mut().filter(|(id, _)| !Predictions::states_widths(&table, id))
     {
@@ -116,13 +136,9 @@ pub fn as_predictions(table: Table, task: &Task) -> Result<Table> {
                 .hint("write rates, not their logarithms"));
         }
     }
-    let mut learned = Ranges::default();
-    for input in task.inputs().filter(|input| input.facts.kind == MORTALITY) {
-        learned = learned.union(&Mortality::from_table(&input.value.table()?)?.years());
-    }
     for id in predictions.series.keys() {
         let known = predictions.learned.entry(id.clone()).or_default();
-        *known = known.union(&learned);
+        *known = known.union(observed);
     }
-    Ok(predictions.to_table())
+    Ok(predictions)
 }

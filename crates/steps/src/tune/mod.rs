@@ -56,7 +56,7 @@ struct Options {
     #[schemars(schema_with = "any_map")]
     options: IgnoredAny,
     /// Its options that vary: each a list of choices, whole numbers `4..12`, or a range `{ from, to }` with any
-    /// of `log: true`, `whole: true`, and the `points` for a grid (5).
+    /// of `log: true`, `whole: true`, and the `points` for a grid (5). For a `program`, a name is that of an `{option.NAME}`.
     #[serde(skip_serializing)]
     #[schemars(schema_with = "any_map")]
     space: IgnoredAny,
@@ -185,9 +185,9 @@ fn build(node: &Node) -> Result<Variants> {
     let first = outputs_of(&*probes[0], &data)?;
     for probe in &probes {
         let model = &outputs_of(&**probe, &data)?["model"];
-        let is_alike = (model.kind, model.needs_runtime)
-            == (first["model"].kind, first["model"].needs_runtime);
-        ensure!(is_alike, option: "space", "one sweep cannot mix networks with other models, or forecasts with estimates; put `model` on a matrix axis");
+        let sort = |model: &Facts| (model.kind, model.needs_runtime, model.program.is_some());
+        let is_alike = sort(model) == sort(&first["model"]);
+        ensure!(is_alike, option: "space", "one sweep cannot mix networks or programs with other models, or forecasts with estimates; put `model` on a matrix axis");
     }
     if let Some(Halving { factor, rungs }) = options.halving {
         ensure!(first.contains_key("training"), option: "halving", "`halving` is for networks, which train in epochs");
@@ -233,7 +233,16 @@ impl Step for Shared {
     }
 
     fn cost(&self) -> f64 {
-        (self.0.trials * self.0.judge.validation.count() + 1) as f64 * self.0.probes[0].cost()
+        (self.0.trials * self.0.judge.validation.count() + 1) as f64
+            * self.0.judge.cost(&*self.0.probes[0])
+    }
+
+    fn runs_programs(&self) -> bool {
+        self.0.judge.is_of_program()
+    }
+
+    fn cautions(&self, inputs: &[&Facts]) -> Vec<String> {
+        self.0.probes.iter().flat_map(|probe| probe.cautions(inputs)).collect()
     }
 
     fn files(&self) -> &[PathBuf] {
@@ -247,6 +256,7 @@ impl Step for Shared {
         }
         let Facts { kind, needs_runtime, .. } = self.0.judge.facts;
         (outputs["model"].kind, outputs["model"].needs_runtime) = (kind, needs_runtime);
+        outputs["model"].program = self.0.judge.facts.program.clone();
         // Even a model that learns nothing has had its options chosen by the data.
         outputs.values_mut().for_each(|output| output.learned_from.push(inputs[0].covers.clone()));
         Ok(())

@@ -12,6 +12,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::fit;
+use crate::fit::program::OWN;
 
 const USUAL_POINTS: usize = 5;
 const MOST_POINTS: usize = 100_000;
@@ -94,8 +95,19 @@ impl Space {
             fixed = fixed.with("model", model.clone())?;
         }
         let mut dimensions = Vec::new();
+        let mut entries = Vec::new();
         for entry in step.get("space").map_or(Ok(&[][..]), Node::entries)? {
-            let (name, written) = (entry.key.clone(), entry.value.clone());
+            // A script's options may be nested, as they are in `fit`.
+            if entry.key == "options" && entry.value.is_map() {
+                entries.extend(
+                    entry.value.entries()?.iter().map(|own| (format!("{OWN}{}", own.key), own)),
+                );
+            } else {
+                entries.push((entry.key.clone(), entry));
+            }
+        }
+        for (name, entry) in entries {
+            let written = entry.value.clone();
             if fixed.get(&name).is_some() {
                 return Err(error!("`{name}` is both fixed and in the `space`").at(&entry.place));
             }
@@ -172,7 +184,9 @@ impl Space {
         self.dimensions
             .iter()
             .enumerate()
-            .map(|(position, dimension)| (&*dimension.name, column(position, dimension)))
+            .map(|(position, dimension)| {
+                (dimension.name.trim_start_matches(OWN), column(position, dimension))
+            })
             .collect()
     }
 }

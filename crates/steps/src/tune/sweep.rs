@@ -18,12 +18,15 @@ use graunt_numerics::statistics::mean;
 use super::validation::{Fold, Verdict};
 use super::{Search, Tune};
 use crate::fit;
+use crate::fit::program::OWN;
 use crate::kinds::FILE;
 
 /// The estimator starts from two batches of random trials.
 const RANDOM_BATCHES: usize = 2;
 /// After so many draws without a new point, the space counts as used up.
 const MOST_REPEATS: usize = 200;
+
+const OWN_COLUMNS: [&str; 6] = ["trial", "rung", "loss", "status", "best", "error"];
 
 /// A trial at one rung.
 pub struct Entry {
@@ -170,7 +173,7 @@ impl Sweep {
         let share = |rung: usize| tune.options.halving.map_or(1.0, |halving| halving.share(rung));
         entry.epochs = all_epochs.map(|epochs| (epochs as f64 * share(rung)).ceil() as usize);
         let until = entry.epochs.filter(|_| share(rung) < 1.0);
-        let cost = candidate.as_ref().map_or(0.0, |fit| fit.cost())
+        let cost = candidate.as_ref().map_or(0.0, |fit| tune.judge.cost(&**fit))
             * (share(rung) - earlier.map_or(0.0, |_| share(rung - 1)));
         let (recipe, results) = (tune.judging(recipe), earlier.map(|_| task.parts()));
         let mut parts = Vec::new();
@@ -204,8 +207,8 @@ impl Sweep {
                         checkpoints,
                     )
                 });
-                let (verdict, checkpoints) =
-                    tried.unwrap_or_else(|error| (Verdict::Failed(error.to_string()), None));
+                let (verdict, checkpoints) = tried
+                    .or_else(|error| tune.judge.failure(error).map(|verdict| (verdict, None)))?;
                 let checkpoints = checkpoints.map(|checkpoints| ("checkpoints", checkpoints));
                 Ok(Artifact::bundle(
                     [("verdict", Artifact::json(&verdict)?)].into_iter().chain(checkpoints),
@@ -235,11 +238,16 @@ impl Sweep {
         }
         let ranked = self.ranked(rung);
         if let Err(cause) = self.loss(&self.entries[ranked[0].0]) {
-            bail!(
+            let error = error!(
                 "all {} failed, beginning with trial {}: {cause}",
                 graunt_base::text::count(ranked.len(), "trial"),
                 self.entries[ranked[0].0].trial + 1
             );
+            return Err(if self.tune.judge.is_of_program() {
+                error.hint("failed trials are cached too: after a cure outside the `files`, such as installing a package, run with `--force STEP`")
+            } else {
+                error
+            });
         }
         let Some(halving) = self.tune.options.halving.filter(|halving| rung + 1 < halving.rungs)
         else {
@@ -286,16 +294,17 @@ impl Sweep {
             .space
             .columns(&entries().map(|entry| &self.points[entry.trial]).collect::<Vec<_>>())
         {
-            table = table.with(name, column);
+            // A script's option may have the name of one of the columns below.
+            let is_taken = self.tune.judge.is_of_program() && OWN_COLUMNS.contains(&name);
+            table = table.with(&format!("{}{name}", if is_taken { OWN } else { "" }), column);
         }
+        let epochs = table.column("epochs").filter(|_| self.tune.judge.is_of_program()).cloned();
+        let trained = || {
+            Column::optional_int(entries().map(|entry| entry.epochs.map(|epochs| epochs as i64)))
+        };
         table
             .with("rung", Column::counts(entries().map(|entry| entry.rung + 1)))
-            .with(
-                "epochs",
-                Column::optional_int(
-                    entries().map(|entry| entry.epochs.map(|epochs| epochs as i64)),
-                ),
-            )
+            .with("epochs", epochs.unwrap_or_else(trained))
             .with("loss", Column::float(entries().map(|entry| self.loss(entry).ok())))
             .with("status", Column::text(entries().map(status)))
             .with(

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use graunt_base::error::{Result, Warnings};
+use graunt_base::error::{Error, ErrorKind, Result, Warnings};
 use graunt_base::table::Value;
 use graunt_engine::pipeline::Node;
 use graunt_engine::store::Artifact;
-use graunt_engine::{Bench, BenchResult, Facts, Step, StepType};
+use graunt_engine::{Bench, BenchResult, Facts, Launch, Step, StepType};
 use graunt_mortality::{Cell, Mortality};
 use graunt_numerics::random::stream;
 use graunt_numerics::statistics::mean;
@@ -147,6 +147,7 @@ impl Judge {
         let judge =
             Judge { validation, facts, given, predict, score: inner(&score::TYPE, &scoring)? };
         if validation.folds.is_some() && judge.facts.kind == MODEL {
+            ensure!(!judge.is_of_program(), option: "validation", "a `program` only forecasts, so it is validated by `origins`, not `folds`");
             let unused: &[&str] = if judge.facts.needs_runtime {
                 &["metric", "ages", "predict"]
             } else {
@@ -164,6 +165,29 @@ impl Judge {
             ensure!(varied.is_none(), option: "space", "with `folds`, networks are judged by their own loss, which `{}` changes", varied.unwrap_or_default());
         }
         Ok(judge)
+    }
+
+    pub fn is_of_program(&self) -> bool {
+        self.facts.program.is_some()
+    }
+
+    /// Of a trial on one fold.
+    pub fn cost(&self, fit: &dyn Step) -> f64 {
+        fit.cost() + if self.is_of_program() { Launch::COST } else { 0.0 }
+    }
+
+    /// The verdict on a trial that ended in an error. It is cached, so a program that could not start or was stopped
+    /// from outside gets none.
+    pub fn failure(&self, error: Error) -> Result<Verdict> {
+        if !self.is_of_program() {
+            return Ok(Verdict::Failed(error.to_string()));
+        }
+        if matches!(error.kind(), ErrorKind::Io | ErrorKind::Interrupted) {
+            return Err(error);
+        }
+        let briefly =
+            std::error::Error::source(&error).and_then(|cause| cause.downcast_ref::<Error>());
+        Ok(Verdict::Failed(briefly.unwrap_or(&error).to_string()))
     }
 
     /// The data to fit to, and the data to score against; none if the network validates by itself.
