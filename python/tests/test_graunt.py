@@ -94,7 +94,7 @@ def test_past_runs_are_loaded_traced_and_bundled(denmark: pd.DataFrame) -> None:
     graunt.run("study.yaml", data={"hmd": denmark.assign(deaths=denmark["deaths"] + 1)})
     assert graunt.runs()["run"][0] == first.id == graunt.load("last~1").id
     assert graunt.load()["data"]["deaths"].sum() == first["data"]["deaths"].sum() + len(denmark)
-    assert "frames/hmd-" in graunt.trace(first, "rates")["tasks"][0]["sources"][0]["path"]
+    assert "frames/hmd-" in graunt.trace(first, "rates")["tasks"][0]["step"]["sources"][0]["path"]
     cell = {"sex": "male", "year": 2000, "age": 65}
     assert "frames/hmd-" in str(first.trace("old", cell=cell))
     subprocess.run([graunt.executable(), "bundle", first.id, "-o", "run.zip"], check=True)

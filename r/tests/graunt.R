@@ -80,7 +80,7 @@ stopifnot(
   attr(do.call(graunt::run, arguments), "ran") == 0,
   identical(graunt::load_run("last~1")[["fits.summary"]], first[["fits.summary"]]),
   attr(first, "id") %in% graunt::runs()$run,
-  grepl("frames/hmd-", graunt::trace(first, "fits")$tasks[[1]]$sources[[1]]$path, fixed = TRUE)
+  isTRUE(grepl("frames/hmd-", graunt::trace(first, "fits")$tasks[[1]]$step$sources[[1]]$path))
 )
 initial <- modifyList(stmomo, list(Ext = exposures + deaths / 2, type = "initial"))
 stopifnot(isTRUE(all.equal(graunt::as_frame(initial), graunt::as_frame(stmomo))))

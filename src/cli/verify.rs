@@ -42,10 +42,10 @@ struct Rerun {
     /// How far a network's predictions may differ, relatively. All else must have the same bits
     #[arg(long, default_value_t = 1e-4, requires = "rerun")]
     tolerance: f64,
-    /// Let the `command` steps of a bundle, or of another user's run, run. They can do anything that you can
+    /// Let the `command` steps and scripts of a bundle, or of another user's run, run. They can do anything that you can
     #[arg(long, requires = "rerun")]
     allow_commands: bool,
-    /// Take the recorded results of `command` steps on trust
+    /// Take the recorded results of `command` steps and scripts on trust
     #[arg(long, requires = "rerun", conflicts_with = "allow_commands")]
     skip_commands: bool,
     /// Where networks predict: cpu, cuda or cuda:N

@@ -49,7 +49,7 @@ fn init_overwrites_nothing() {
 }
 
 /// The fenced blocks of a page that are in this language.
-fn blocks(page: &str, language: &str) -> Vec<String> {
+pub fn blocks(page: &str, language: &str) -> Vec<String> {
     let text = fs::read_to_string(own(page)).unwrap().replace('\r', "");
     let fenced = text.split("```").skip(1).step_by(2);
     fenced
@@ -89,6 +89,11 @@ fn the_pages_on_sweeps_auditing_and_data_can_be_followed() {
         .with("population.csv", "sex,age,2000,2001\nmale,0,100,200");
     project.run();
     assert_eq!(project.show("data").numbers("rate"), [0.02]);
+}
+
+#[test]
+fn the_page_on_queries_can_be_followed() {
+    assert_says(&follow("docs/queries.md", &Project::new("")), &["per_thousand", "2019"]);
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use std::process::Command;
 
+use crate::installing::blocks;
 use crate::project::{Finished, Project, assert_says, own};
 
 fn tool(project: &Project, name: &str) -> Command {
@@ -82,4 +83,17 @@ fn python_r_and_the_command_line_share_one_cache() {
     let r =
         "cat(attr(graunt::run('study.yaml', data = list(frame = read.csv('denmark.csv'))), 'ran'))";
     assert_eq!(printed(tool(&project, "Rscript").args(["-e", r])), "0");
+}
+
+#[test]
+#[ignore = "needs R, and Python with pandas and pyarrow"]
+fn the_page_on_python_and_r_can_be_followed() {
+    let (page, data) = ("docs/python-and-r.md", "pipelines/data/denmark.csv");
+    let project = Project::new(&blocks(page, "yaml").concat()).copying(data, &own(data));
+    let python = printed(tool(&project, "python3").args(["-c", &blocks(page, "python").concat()]));
+    assert_says(&python, &["lee_carter"]);
+    printed(tool(&project, "R").args(["CMD", "INSTALL", "--no-docs"]).arg(own("r")));
+    project.write("page.R", blocks(page, "r").concat());
+    assert_says(&printed(tool(&project, "Rscript").arg("page.R")), &["lee_carter", "2032"]);
+    assert_says(&project.read("reports/forecast.html"), &["Fan charts"]);
 }

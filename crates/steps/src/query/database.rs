@@ -2,7 +2,6 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
 
 use graunt_base::error::{Attempt, Error, Result, Warnings};
 use graunt_base::table::{Column, Table, Value};
@@ -14,6 +13,7 @@ use rusqlite::types::Null;
 use rusqlite::{Connection, ErrorCode};
 
 use super::functions::{self, Undefined};
+use super::limits::{Allowance, Limits, Stopwatch};
 use super::rows::{Answer, Rows};
 use super::statement::{Bound, Statement};
 
@@ -35,40 +35,6 @@ const NEED_NO_DATA: [&str; 10] = [
     "cannot stand here",
     "nothing is bound",
 ];
-
-#[derive(Clone, Copy)]
-pub struct Limits {
-    pub time: Duration,
-    pub bytes: u64,
-}
-
-/// SQLite counts its memory for the whole process, so the queries under way pool their allowances.
-static ALLOWED: AtomicU64 = AtomicU64::new(0);
-
-struct Allowance(u64);
-
-impl Allowance {
-    fn new(bytes: u64) -> Allowance {
-        // Far beyond any machine, and no sum of them overflows.
-        let bytes = bytes.min(1 << 48);
-        ALLOWED.fetch_add(bytes, Relaxed);
-        Allowance(bytes)
-    }
-
-    /// `own` is what a query holds outside SQLite.
-    #[allow(unsafe_code)]
-    fn is_spent(own: u64) -> bool {
-        // SAFETY: it takes no argument, and may be called from any thread.
-        let used = unsafe { rusqlite::ffi::sqlite3_memory_used() };
-        used as u64 + own > ALLOWED.load(Relaxed)
-    }
-}
-
-impl Drop for Allowance {
-    fn drop(&mut self) {
-        ALLOWED.fetch_sub(self.0, Relaxed);
-    }
-}
 
 struct Database {
     connection: Connection,
@@ -102,17 +68,17 @@ pub fn answer(
 ) -> Result<Answer> {
     let _allowance = Allowance::new(limits.bytes);
     let mut database = Database::of(tables)?;
-    let (started, held) = (Instant::now(), Arc::new(AtomicU64::new(0)));
+    let (stopwatch, held) = (Stopwatch::start(), Arc::new(AtomicU64::new(0)));
     let own = held.clone();
     let must_stop =
-        move || started.elapsed() > limits.time || Allowance::is_spent(own.load(Relaxed));
+        move || stopwatch.exceeds(limits.time) || Allowance::is_spent(own.load(Relaxed));
     database
         .connection
         .progress_handler(INSTRUCTIONS_BETWEEN_LOOKS, Some(must_stop))
         .or_fail(OPENING)?;
     let explain = |cause: rusqlite::Error| match cause.sqlite_error_code() {
         Some(ErrorCode::OperationInterrupted) => {
-            let (excess, option) = match started.elapsed() > limits.time {
+            let (excess, option) = match stopwatch.exceeds(limits.time) {
                 true => (
                     format!("takes longer than {}", duration(limits.time.as_secs_f64())),
                     "timeout",

@@ -3,6 +3,7 @@
 mod database;
 mod functions;
 mod knowledge;
+mod limits;
 mod rates;
 mod rows;
 mod scanner;
@@ -19,8 +20,8 @@ use graunt_engine::{Facts, Inputs, Output, OutputFacts, Outputs, Step, StepType,
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use self::database::Limits;
 use self::knowledge::Knowledge;
+use self::limits::Limits;
 use self::statement::Statement;
 use crate::kinds::{ANY_TABLE, MORTALITY, PREDICTIONS, TABLE};
 
@@ -43,7 +44,7 @@ struct Options {
     /// What the result is.
     #[serde(default, rename = "as")]
     kind: Declared,
-    /// Fail after this long; by default `30s`.
+    /// Fail after this much processor time; by default `30s`.
     timeout: Option<Time>,
     /// Fail on needing more than this, inputs included; by default `2G`.
     memory: Option<Amount>,
