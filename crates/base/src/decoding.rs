@@ -39,9 +39,8 @@ pub fn decode<'a>(bytes: &'a [u8], declared: Option<&str>) -> Result<Cow<'a, str
     let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
     if malformed {
         let line = text.chars().take_while(|&c| c != '\u{fffd}').filter(|&c| c == '\n').count() + 1;
-        return Err(error!("line {line} is not valid {} text", encoding.name()).hint(
-            "save the file as UTF-8; for a data file, `encoding: windows-1252` names a code page",
-        ));
+        return Err(error!("line {line} is not valid {} text", encoding.name())
+            .hint("save the file as UTF-8"));
     }
     Ok(text)
 }

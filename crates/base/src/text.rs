@@ -44,6 +44,16 @@ pub fn quoted(text: &str) -> String {
     }
 }
 
+/// Whether the character takes no room: a soft hyphen, a zero-width space, a mark of direction or of byte order.
+pub fn is_hidden(symbol: char) -> bool {
+    matches!(symbol, '\u{ad}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}')
+}
+
+/// Whether the character passes for a space without being one, as a no-break space does.
+pub fn is_odd_space(symbol: char) -> bool {
+    matches!(symbol, '\u{a0}' | '\u{2000}'..='\u{200a}' | '\u{202f}' | '\u{205f}' | '\u{3000}')
+}
+
 /// The first `most` items, and how many more there are.
 pub fn some_of<T: Display>(items: impl IntoIterator<Item = T>, most: usize) -> String {
     let mut items = items.into_iter();

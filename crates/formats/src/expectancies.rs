@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use graunt_base::error::{Result, Warnings};
+use graunt_base::error::{Error, Result, Warnings};
 use graunt_base::table::{Column, Table, Value};
-use graunt_base::text::some_of;
+use graunt_base::text::{count, quoted, some_of};
 use graunt_mortality::SeriesId;
 
+use super::language::ages::{self, AgeLabel};
 use super::language::labels::{self, Labelled};
 use super::language::{Phrases, vocabulary};
 
@@ -18,15 +19,38 @@ pub fn read_expectancies(
     let population = column(table, "population", &[&vocabulary::POPULATION, &vocabulary::PLACE])?;
     let sex = column(table, "sex", &[&vocabulary::SEX])?;
     let year = column(table, "year", &[&vocabulary::YEAR])?;
-    let e0 = column(table, "e0", &[&vocabulary::E0])?;
+    let e0 = column(table, "e0", &[&vocabulary::E0]).or_else(|error| {
+        let value = column(table, "value", &[&vocabulary::VALUE]).map_err(|_| error)?;
+        warnings.push(
+            "no column is named `e0`, so the table's values are taken as life expectancies".into(),
+        );
+        Ok::<_, Error>(value)
+    })?;
+    // An office's table has the life expectancy at every age.
+    let age =
+        column(table, "age", &[&vocabulary::AGE]).ok().filter(|_| table.column("e0").is_none());
+    let is_at_birth = |row: &usize| match age.map(|age| ages::age(age.get(*row))) {
+        Some(Ok(Labelled::Part(age))) => {
+            matches!(age, AgeLabel::Bare(0) | AgeLabel::Closed(0, _) | AgeLabel::Between(0, _))
+        }
+        _ => true,
+    };
+    let later = (0..table.rows()).filter(|row| !is_at_birth(row)).count();
+    warnings
+        .extend((later > 0).then(|| format!("{} for ages above 0, left out", count(later, "row"))));
     let (mut expectancies, mut empty) = (BTreeMap::new(), Vec::new());
-    for row in 0..table.rows() {
+    for row in (0..table.rows()).filter(is_at_birth) {
         let mut read = || {
             let Labelled::Part(sex) = labels::sex(sex.get(row))? else {
                 bail!("`{}` is not a sex", sex.get(row));
             };
             let year = match labels::year(year.get(row))? {
-                Labelled::Part(year) if year.first == year.last => year.first,
+                Labelled::Part(year)
+                    if year.first == year.last
+                        && (year.date.is_some() || !year.part.is_within_year()) =>
+                {
+                    year.first
+                }
                 _ => bail!("`{}` is not a calendar year", year.get(row)),
             };
             let id = SeriesId { population: population.get(row).to_string(), sex };
@@ -44,9 +68,7 @@ pub fn read_expectancies(
             );
             Ok(())
         };
-        read().map_err(|error: graunt_base::error::Error| {
-            error.within(format_args!("row {}", row + 1))
-        })?;
+        read().map_err(|error: Error| error.within(format_args!("row {}", row + 1)))?;
     }
     ensure!(!expectancies.is_empty(), "no row has an e0");
     warnings
@@ -56,17 +78,26 @@ pub fn read_expectancies(
 
 /// The column with its own name, or else the only one with a usual name.
 fn column<'a>(table: &'a Table, own: &str, usual: &[&Phrases]) -> Result<&'a Column> {
-    let named = |fits: &dyn Fn(&str) -> bool| table.names().filter(|name| fits(name)).collect();
-    let candidates = std::iter::once(named(&|name| name.eq_ignore_ascii_case(own)))
+    // SDMX has a column of words beside each of codes, and leaves it empty for years and values.
+    let filled =
+        || table.columns().filter(|(_, column)| column.values().any(|value| value != Value::Null));
+    let named = |fits: &dyn Fn(&str) -> bool| {
+        filled().map(|(name, _)| name).filter(|name| fits(name)).collect()
+    };
+    let candidates = [named(&|name| name == own), named(&|name| name.eq_ignore_ascii_case(own))]
+        .into_iter()
         .chain(usual.iter().map(|phrases| named(&|name| phrases.is(name))))
         .find(|names: &Vec<&str>| !names.is_empty());
     match candidates.as_deref() {
         Some([name]) => table.require(name),
         Some(names) => {
-            Err(error!("the {own} could be in any of the columns {}", some_of(names, 9))
-                .hint(format!("name one of them `{own}`")))
+            Err(error!("the {own} could be in any of the columns {}", some_of(names, 9)).hint(
+                format!("in the `read` step, say `rename: {{ {}: {own} }}`", quoted(names[0])),
+            ))
         }
         None => Err(error!("no column gives the {own}; there are {}", some_of(table.names(), 20))
-            .hint("the table needs `population`, `sex`, `year` and `e0`")),
+            .hint(
+                "the table needs `population`, `sex`, `year` and `e0`; `read` can `rename` columns",
+            )),
     }
 }

@@ -6,7 +6,7 @@ use graunt_base::error::Result;
 use graunt_mortality::Mortality;
 use graunt_testing::fuzzing::fuzz;
 
-use crate::{Dialect, Findings, Layout, Measure, Source};
+use crate::{Dialect, File, Layout, Measure};
 
 const TABLES: [&str; 8] = [
     "population,sex,year,age,deaths,exposure\nA,male,2000,0,3,100.5\nA,male,2000,1-4,2,\"4,000\"\nA,male,2000,5+,9,50\nA,male,2001,0,NA,90\n",
@@ -20,16 +20,16 @@ const TABLES: [&str; 8] = [
 ];
 
 fn read(bytes: &[u8]) -> Result<()> {
-    let (dialect, mut findings) = (Dialect::default(), Findings::guessing());
-    let sheets = crate::open(Path::new("a"), &bytes.to_vec().into(), &dialect, &mut findings)?;
+    let (dialect, contents) = (Dialect::default(), bytes.to_vec().into());
+    let files = [File { path: Path::new("a"), bytes: &contents, partitions: &[] }];
     let _ = crate::stated_origin(bytes);
-    let _ = crate::read_table(&sheets, &dialect, &[], &mut findings)
-        .and_then(|table| crate::lengthen(&table, "x"));
+    let _ =
+        crate::advise(&files, &dialect, None).and_then(|read| crate::lengthen(&read.table, "x"));
     let layout = Layout {
         measure: bytes.starts_with(b"unit").then_some(Measure::Deaths),
         ..Layout::default()
     };
-    let table = crate::read_mortality(&[Source { sheets, dialect, layout }], &mut findings)?;
+    let table = crate::advise(&files, &dialect, Some(&layout))?.table;
     let data = Mortality::from_table(&table).expect("what is read is mortality data");
     let mut values =
         data.cells().flat_map(|(_, cell)| [cell.deaths, cell.exposure, cell.rate]).flatten();

@@ -8,11 +8,12 @@ use graunt_base::range::Span;
 use graunt_base::table::Value;
 
 use super::language::labels::{self, Labelled};
+use super::language::units::UnitLabel;
 use super::language::years::PLAUSIBLE_YEARS;
 use super::numbers::looks_numeric;
 use super::row::{Field, KeptRow, Row, Rows};
 
-const MOST_HEADER_ROWS: usize = 4;
+const MOST_HEADER_ROWS: usize = 10;
 const MOST_COLUMNS: usize = 20_000;
 
 /// A column's name, as one piece from each row of the header. An unnamed column has none.
@@ -62,7 +63,9 @@ pub(super) fn locate(rows: &Rows, head: &[KeptRow], stated: Option<Span>) -> Res
         start = above;
     }
     let mut end = start + 1;
-    while end - start < MOST_HEADER_ROWS && continues(&head[start..end], &head[end..]) {
+    while end - start < MOST_HEADER_ROWS
+        && (continues(&head[start..end], &head[end..]) || gives_units(&head[end..]))
+    {
         end += 1;
     }
     while start > 0 && end - start < MOST_HEADER_ROWS && spans(head[start - 1], &head[start..end]) {
@@ -119,6 +122,19 @@ fn continues(header: &[Row], below: &[Row]) -> bool {
         && (1..unclear.len()).any(|column| unclear[column] && names_numbers(column))
 }
 
+fn is_unit(value: Value) -> bool {
+    matches!(value, Value::Text(text) if UnitLabel::is_all_of(text))
+}
+
+/// Whether the first of these rows has units or symbols over columns of numbers.
+fn gives_units(rows: &[Row]) -> bool {
+    let [next, first, ..] = *rows else { return false };
+    let over_numbers = (1..next.len()).filter(|&column| looks_numeric(first.get(column)));
+    let texts: Vec<Value> =
+        over_numbers.map(|column| next.get(column)).filter(|value| *value != Value::Null).collect();
+    !has_numbers(next) && 2 * texts.iter().filter(|text| is_unit(**text)).count() > texts.len()
+}
+
 /// Whether the row above the header names columns that it leaves unclear.
 fn spans(above: Row, header: &[Row]) -> bool {
     let unclear = unclear(header);
@@ -133,12 +149,16 @@ pub(super) fn names(header: &[Row]) -> Vec<Pieces> {
     let mut names = vec![Pieces::new(); width];
     for (level, row) in header.iter().enumerate() {
         let mut spanning = Value::Null;
+        // A unit under the first of several years is that of them all.
+        let is_shared = level > 0 && row.filled().count() == 1 && row.filled().all(is_unit);
+        let is_shared = is_shared && has_numbers(header[level - 1]);
         for (column, name) in names.iter_mut().enumerate() {
             let is_filled = |row: &Row| row.get(column) != Value::Null;
-            if is_filled(row) || header[..level].iter().any(is_filled) {
+            if is_filled(row) || (!is_shared && header[..level].iter().any(is_filled)) {
                 spanning = row.get(column);
             }
-            if spanning != Value::Null && header[level..].iter().any(is_filled) {
+            let below = &header[level - usize::from(is_shared)..];
+            if spanning != Value::Null && below.iter().any(is_filled) {
                 name.push(spanning.to_string().split_whitespace().collect::<Vec<_>>().join(" "));
             }
         }

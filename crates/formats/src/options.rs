@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use graunt_base::error::Result;
 use graunt_base::range::Span;
 use graunt_base::table::Value;
-use graunt_mortality::Sex;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::filter::Labels;
 use super::language::ages::{self, AgeLabel};
 use super::language::labels::Labelled;
 use super::language::years::PopulationDate;
@@ -25,7 +25,7 @@ pub struct Dialect {
     pub missing: Vec<String>,
     pub dash: Option<Dash>,
     /// The labels to keep, by column.
-    pub keep: BTreeMap<String, Vec<String>>,
+    pub keep: BTreeMap<String, Labels>,
 }
 
 /// Where the mortality is in a table, and in what units.
@@ -33,14 +33,17 @@ pub struct Dialect {
 pub struct Layout {
     pub columns: BTreeMap<Role, String>,
     pub constants: BTreeMap<Role, String>,
-    pub sexes: BTreeMap<String, Sex>,
+    pub sexes: BTreeMap<String, SexCode>,
     pub ages: BTreeMap<String, String>,
     pub measure: Option<Measure>,
     pub per: Option<f64>,
     pub counts_in: Option<f64>,
     pub population_date: Option<PopulationDate>,
     pub period: Option<Period>,
+    pub period_deaths: Option<PeriodDeaths>,
     pub last_age: LastAge,
+    /// The columns whose rows are added together.
+    pub sum: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -111,6 +114,24 @@ pub enum Period {
     Middle,
     /// Its last year.
     Last,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum PeriodDeaths {
+    /// They are those of all its years, so the population is multiplied by the number of years.
+    Sum,
+    /// They cover as many years as the population does, which is taken as it is.
+    Mean,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum SexCode {
+    Female,
+    Male,
+    Total,
+    Unknown,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -4,6 +4,7 @@ use graunt_base::error::Result;
 use graunt_base::table::Value;
 
 use super::numbers::{Entry, entry, looks_numeric};
+use super::offers::Offering;
 use super::row::{Mark, Row, Rows};
 use super::{Dash, Decimal, Dialect, Findings, Sheet};
 
@@ -133,21 +134,21 @@ impl<'a> Numbers<'a> {
             (Entry::Missing, _) | (Entry::Dash, Some(Dash::Missing)) => Ok(None),
             (Entry::Dash, Some(Dash::Zero)) => Ok(Some(0.0)),
             (Entry::Dash, None) => {
-                if !findings.has_guessed("dash") {
-                    let question = error!("`{value}` may stand for zero or for a missing value")
-                        .hint("say which: `dash: zero` or `dash: missing`");
-                    findings.ask(blame(question), "dash", "zero")?;
-                }
-                Ok(Some(0.0))
+                let question = error!("`{value}` may stand for zero or for a missing value")
+                    .hint("say which: `dash: zero` or `dash: missing`");
+                Err(blame(question).guessing("dash", "zero"))
             }
             (Entry::Other, _) if looks_numeric(value) => Err(blame(error!(
                 "`{value}` is not a number with a decimal {}, as the others are",
                 if self.marks[column] == Decimal::Point { "point" } else { "comma" }
             ))),
-            (Entry::Other, _) => Err(blame(
-                error!("`{value}` is not a number")
-                    .hint(format!("if it marks a missing value, say `missing: [\"{value}\"]`")),
-            )),
+            (Entry::Other, _) => {
+                let hint = format!("if it marks a missing value, say `missing: [\"{value}\"]`");
+                let (error, text) =
+                    (blame(error!("`{value}` is not a number").hint(hint)), value.to_string());
+                let is_mark = text.len() <= 4 && !text.contains(|c: char| c.is_ascii_digit());
+                Err(if is_mark { error.guessing("missing", text) } else { error })
+            }
         }
     }
 }
@@ -157,6 +158,15 @@ fn settle(sheet: &Sheet, evidence: &[Evidence], findings: &mut Findings) -> Resu
     // Where commas part the fields, or the file has types, a point is a decimal point by custom.
     let is_customary =
         matches!(sheet.rows, Rows::Text { separator: b',', .. } | Rows::Columns { .. });
+    let commas = evidence
+        .iter()
+        .filter(|column| is_customary && column.mark.is_none() && column.suggests_thousands());
+    if let Some((_, text)) =
+        commas.filter_map(|column| column.doubt.as_ref()).find(|(_, text)| text.contains(','))
+    {
+        findings.warn(format!("the comma in numbers such as `{text}` is read as a thousands separator, since others beside them have no decimals"));
+        return Ok(Decimal::Point);
+    }
     for (column, evidence) in evidence.iter().enumerate() {
         let (None, Some((mark, text))) = (evidence.mark, &evidence.doubt) else { continue };
         let has_comma = text.contains(',');
@@ -168,8 +178,7 @@ fn settle(sheet: &Sheet, evidence: &[Evidence], findings: &mut Findings) -> Resu
             format!("say `decimal: {sign}` if it is a fraction, or `decimal: {other}` if it is thousands"),
         );
         let guess = if evidence.has_whole { other } else { sign };
-        findings.ask(sheet.blame(question, *mark, column), "decimal", guess)?;
-        return Ok(if guess == "comma" { Decimal::Comma } else { Decimal::Point });
+        return Err(sheet.blame(question, *mark, column).guessing("decimal", guess));
     }
     Ok(Decimal::Point)
 }

@@ -7,7 +7,7 @@ use proptest::test_runner::RngSeed;
 
 use super::Decimal;
 use super::language::Heading;
-use super::language::ages::{AgeLabel, age, age_at_end};
+use super::language::ages::{AgeLabel, age, age_in_name};
 use super::language::labels::{Labelled, sex, year};
 use super::numbers::{Entry, entry};
 use super::row::Rows;
@@ -106,7 +106,7 @@ fn fuzzing_labels() {
         let (value, _) = (Value::Text(&text), Heading::of_name(&text));
         let is_number = |decimal| entry(value, decimal) != Entry::Other;
         age(value).is_ok()
-            | age_at_end(&text).is_some()
+            | age_in_name(&text).is_some()
             | year(value).is_ok()
             | sex(value).is_ok()
             | is_number(Decimal::Point)

@@ -1,6 +1,6 @@
 //! Sheets as one plain table, with each column in the simplest type that holds it.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 use graunt_base::error::Result;
 use graunt_base::table::{Column, Table, Value};
@@ -10,6 +10,7 @@ use super::language::Heading;
 use super::numbers::{Entry, looks_numeric};
 use super::row::{Field, Mark, Rows, unguarded};
 use super::sheet_numbers::Numbers;
+use super::visible::visible;
 use super::{Dialect, Findings, Sheet};
 
 /// The rows of a sheet that are wanted, by column.
@@ -68,6 +69,22 @@ pub fn read_table(
     Ok(table)
 }
 
+/// Gives columns new names, by their old ones.
+pub fn rename(table: &Table, names: &BTreeMap<String, String>) -> Result<Table> {
+    let mut new_names = BTreeMap::new();
+    for (old, new) in names {
+        let absent = || error!("`rename`: there is no column `{old}`").suggest(old, table.names());
+        new_names.insert(table.names().find(|name| *name == visible(old)).ok_or_else(absent)?, new);
+    }
+    let mut renamed = Table::default();
+    for (name, column) in table.columns() {
+        let name = new_names.get(name).map_or(name, |new| new.as_str());
+        ensure!(renamed.column(name).is_none(), "`rename`: two columns would be named `{name}`");
+        renamed = renamed.with(name, column.clone());
+    }
+    Ok(renamed)
+}
+
 impl<'a> Fields<'a> {
     fn read(
         sheet: &'a Sheet,
@@ -76,8 +93,11 @@ impl<'a> Fields<'a> {
         findings: &mut Findings,
     ) -> Result<Self> {
         let mut seen = HashSet::new();
-        if let Some(name) = sheet.names.iter().find(|name| !seen.insert(*name)) {
-            bail!("{}: two columns are named `{name}`", sheet.name);
+        for name in sheet.names.iter().filter(|name| !seen.insert(*name)) {
+            let in_file = |_| error!("{}: two columns are named `{name}`", sheet.name);
+            sheet.require(name, "`read`").map_err(in_file)?;
+            findings
+                .warn(format!("{}: column `{name}` is there twice, and is read once", sheet.name));
         }
         let filled = fill_down.iter().map(|name| sheet.require(name, "`fill_down`"));
         let filled =

@@ -1,12 +1,12 @@
 //! What `ingest` and `read` share: their options, and the way from `path` to sheets.
 
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use graunt_base::error::{Attempt, Result};
 use graunt_engine::Task;
 use graunt_engine::pipeline::FilePath;
-use graunt_formats::{self as formats, Dialect, Findings, Sheet};
+use graunt_engine::store::Recipe;
+use graunt_formats::{self as formats, File, Partitions};
 use indexmap::IndexSet;
 
 /// Each file once. A path that exists is never taken as a glob.
@@ -49,7 +49,7 @@ fn is_clutter(path: &Path, base: &Path, pattern: &str) -> bool {
 fn matches(FilePath { base, written, matches_all, .. }: &FilePath) -> Result<Vec<PathBuf>> {
     let path = base.join(written);
     if path.is_dir() {
-        return hmd_files(&path, *matches_all);
+        return formats::files_in(&path, |file| !*matches_all && is_clutter(file, &path, ""));
     }
     if path.exists() {
         return Ok(vec![path]);
@@ -72,36 +72,30 @@ fn matches(FilePath { base, written, matches_all, .. }: &FilePath) -> Result<Vec
     Ok(files)
 }
 
-/// A folder stands for the HMD downloads in it, in either layout.
-fn hmd_files(folder: &Path, matches_all: bool) -> Result<Vec<PathBuf>> {
-    let base = glob::Pattern::escape(&folder.to_string_lossy());
-    let patterns = (0..4).map(|depth| format!("{base}/{}*.txt*", "*/".repeat(depth)));
-    let paths = patterns.flat_map(|pattern| glob::glob(&pattern).into_iter().flatten().flatten());
-    let found = formats::choose_hmd_files(
-        paths.filter(|path| matches_all || !is_clutter(path, folder, "")),
-    );
-    if found.is_empty() {
-        return Err(error!(
-            "{} is a folder with no HMD files such as ITA.Deaths_1x1.txt",
-            folder.display()
-        )
-        .hint("name a file in it, or use a glob such as `folder/*.csv`"));
-    }
-    Ok(found)
+/// The columns that each file's folders stand for. Folders above the pipeline's are not the user's choice.
+pub fn partitions(files: &[PathBuf], paths: &[FilePath]) -> Vec<Partitions> {
+    let of = |file: &PathBuf| {
+        let mut relative = paths.iter().filter(|path| Path::new(&path.written).is_relative());
+        formats::partitions(relative.find_map(|path| below(file, &path.base)).unwrap_or(file))
+    };
+    files.iter().map(of).collect()
 }
 
-/// The sheets of some of a task's files.
-pub fn open(
-    task: &Task,
-    which: Range<usize>,
-    dialect: &Dialect,
-    findings: &mut Findings,
-) -> Result<Vec<Sheet>> {
-    let mut sheets = Vec::new();
-    for file in &task.files()[which] {
-        sheets.extend(formats::open(&file.path, &file.bytes, dialect, findings)?);
+/// A task's files from the `first` on, one for each of `partitions`.
+pub fn of_task<'a>(task: &'a Task, first: usize, partitions: &'a [Partitions]) -> Vec<File<'a>> {
+    let files = task.files()[first..].iter().zip(partitions);
+    files
+        .map(|(file, partitions)| File { path: &file.path, bytes: &file.bytes, partitions })
+        .collect()
+}
+
+/// Adds what the folders' names contribute to the result, if anything.
+pub fn with_partitions<'a>(recipe: Recipe, all: impl Iterator<Item = &'a Partitions>) -> Recipe {
+    let all: Vec<_> = all.collect();
+    match all.iter().all(|partitions| partitions.is_empty()) {
+        true => recipe,
+        false => recipe.with("partitions", serde_json::json!(all)),
     }
-    Ok(sheets)
 }
 
 /// Declares the options of a step that reads files: its own, among those that all such steps have.
@@ -112,23 +106,23 @@ macro_rules! reading_options {
         #[derive(Default, serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
         #[serde(default)]
         struct $name {
-            /// Files, globs, or folders of HMD downloads.
+            /// Files, globs, or folders of HMD downloads or of Parquet files.
             #[serde(skip_serializing)]
             path: Vec<graunt_engine::pipeline::FilePath>,
             /// Where the files came from, in your own words, for the run record.
             #[serde(skip_serializing)]
             origin: Option<String>,
             $($(#[$note])* $field: $kind,)*
-            /// The rows to keep, by their labels, as in `{ unit: NR, geo: [BE, NL] }`.
+            /// The rows to keep, by their labels, as in `{ unit: NR, geo: [BE, NL] }` or `{ geo: { not: EU27 } }`.
             #[serde(rename = "where")]
-            keep: std::collections::BTreeMap<String, Vec<String>>,
-            /// The sheets of a workbook, by name or glob. Needed where several hold tables.
+            keep: std::collections::BTreeMap<String, graunt_formats::Labels>,
+            /// The sheets of a workbook, or the data frames of an R file, by name or glob. Needed where several hold tables.
             sheet: Vec<String>,
             /// The files in a zip file, by name or glob. Needed where it has several.
             member: Vec<String>,
             /// The line or lines that name the columns, as in `6..7`, where they are not found.
             header: Option<graunt_base::range::Span>,
-            /// The encoding of text that is not Unicode, such as `windows-1252`.
+            /// The encoding of text that is not Unicode, such as `windows-1252`, where it is not detected rightly.
             encoding: Option<String>,
             /// What parts the fields of text, where it is not found.
             separator: Option<graunt_formats::Separator>,
@@ -140,6 +134,9 @@ macro_rules! reading_options {
             dash: Option<graunt_formats::Dash>,
             #[serde(skip)]
             files: Vec<std::path::PathBuf>,
+            /// One for each of its own files.
+            #[serde(skip)]
+            partitions: Vec<graunt_formats::Partitions>,
         }
 
         impl $name {
@@ -167,6 +164,7 @@ macro_rules! reading_options {
             fn locate(&mut self) -> graunt_base::error::Result<()> {
                 graunt_base::decoding::encoding_of(&[], self.encoding.as_deref())?;
                 self.files = crate::files::find(&self.path)?;
+                self.partitions = crate::files::partitions(&self.files, &self.path);
                 Ok(())
             }
         }

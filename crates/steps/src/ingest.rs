@@ -1,15 +1,16 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
-use graunt_base::error::{Result, Warnings};
+use graunt_base::error::{Error, Result, Warnings};
 use graunt_base::table::Table;
 use graunt_engine::pipeline::Node;
 use graunt_engine::store::Recipe;
 use graunt_engine::{Inputs, Output, Outputs, SourceRows, Step, StepType, Task, Variants};
 use graunt_formats::{
-    self as formats, Findings, LastAge, Layout, Measure, Period, PopulationDate, Role, Source,
+    self as formats, File, Findings, LastAge, Layout, Measure, Period, PeriodDeaths,
+    PopulationDate, Role, SexCode, Source,
 };
-use graunt_mortality::{Mortality, Sex};
+use graunt_mortality::Mortality;
 use schemars::JsonSchema;
 
 use crate::files::{self, reading_options};
@@ -23,16 +24,19 @@ pub static TYPE: StepType = StepType {
     build,
 };
 
+/// Advice takes several readings, which is too long a wait for an error in a large file.
+const MOST_BYTES_FOR_ADVICE: usize = 20_000_000;
+
 reading_options! {
-    /// Reads deaths, exposures or rates from CSV, Excel, Parquet, Arrow or HMD's files. They may come
-    /// from different files. `graunt inspect FILE` suggests the options.
+    /// Reads deaths, exposures or rates from CSV, Excel, Parquet, Arrow, R, Stata or HMD's files. They may
+    /// come from different files. `graunt inspect FILE` finds the options.
     struct Ingest {
         /// The file's name for a column that is not found by itself, as in `{ population: area }`.
         columns: BTreeMap<Role, String>,
         /// One value for every row, as in `{ sex: female }`.
         set: BTreeMap<Role, String>,
-        /// What codes for the sexes mean, as in `{ 1: male, 2: female }`.
-        sexes: BTreeMap<String, Sex>,
+        /// What codes for the sexes mean, as in `{ 1: male, 2: female, 9: unknown }`.
+        sexes: BTreeMap<String, SexCode>,
         /// What labels for ages mean, as in `{ infants: 0, B: 1-4, 999: unknown, sum: total }`.
         ages: BTreeMap<String, String>,
         /// What the values are, where their columns have names such as `Value`, `Males` or `2019`.
@@ -45,6 +49,12 @@ reading_options! {
         population_date: Option<PopulationDate>,
         /// The year that stands for a period such as 2017-2019.
         period: Option<Period>,
+        /// What the deaths of such a period are, where they go with a population.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        period_deaths: Option<PeriodDeaths>,
+        /// Columns whose rows are added together, such as the cause of death. A total among them is not counted twice.
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        sum: Vec<String>,
         /// Whether the last age is open, where the file does not say.
         last_age: LastAge,
         /// More files of the same data that need other options: each entry has a `path` and options of its own.
@@ -86,7 +96,9 @@ impl Ingest {
             counts_in: self.counts_in,
             population_date: self.population_date,
             period: self.period,
+            period_deaths: self.period_deaths,
             last_age: self.last_age,
+            sum: self.sum.clone(),
         }
     }
 
@@ -97,15 +109,40 @@ impl Ingest {
         std::iter::once((self, own)).chain(joined)
     }
 
+    /// Each set of options, with its files.
+    fn files_of<'a>(&'a self, task: &'a Task) -> impl Iterator<Item = (&'a Ingest, Vec<File<'a>>)> {
+        let mut next = 0;
+        self.parts().map(move |(options, count)| {
+            next += count;
+            (options, files::of_task(task, next - count, &options.partitions))
+        })
+    }
+
     fn sources(&self, task: &Task, findings: &mut Findings) -> Result<Vec<Source>> {
-        let (mut sources, mut first) = (Vec::new(), 0);
-        for (options, count) in self.parts() {
+        let source = |(options, files): (&Ingest, Vec<File>)| {
             let dialect = options.dialect();
-            let sheets = files::open(task, first..first + count, &dialect, findings)?;
-            sources.push(Source { sheets, dialect, layout: options.layout() });
-            first += count;
-        }
-        Ok(sources)
+            let sheets = formats::open_all(&files, &dialect, findings)?;
+            Ok(Source { sheets, dialect, layout: options.layout() })
+        };
+        self.files_of(task).map(source).collect()
+    }
+
+    /// Adds to an error's hint all the options that `inspect` would find.
+    fn with_advice(&self, error: Error, task: &Task) -> Error {
+        let is_small = |files: &[File]| {
+            files.iter().map(|file| file.bytes.len()).sum::<usize>() <= MOST_BYTES_FOR_ADVICE
+        };
+        let advice = self.files_of(task).filter(|(_, files)| is_small(files)).find_map(
+            |(options, files)| {
+                let advice =
+                    formats::advise(&files, &options.dialect(), Some(&options.layout())).ok()?;
+                (advice.choices.first()?.question.to_string() == error.to_string())
+                    .then_some(advice)
+            },
+        );
+        let Some(options) = advice.map(|advice| advice.in_one_line()) else { return error };
+        let own = error.advice().map(|hint| format!("{hint}. ")).unwrap_or_default();
+        error.hint(format!("{own}It can be read with `{options}`; check that these are true of it"))
     }
 }
 
@@ -139,20 +176,25 @@ impl Step for Ingest {
     }
 
     fn recipe(&self, _: &Task) -> Result<Recipe> {
-        // The one thing that a path can contribute to the result.
+        // A path contributes these to the result, and its partitions.
         let codes: Vec<_> =
             self.files.iter().map(|path| formats::population_from_path(path)).collect();
         let counts: Vec<usize> = self.parts().skip(1).map(|(_, count)| count).collect();
-        Ok(Recipe::default()
+        let recipe = Recipe::default()
             .with_options(self)
             .with("codes in file names", serde_json::json!(codes))
-            .with("files in each join", serde_json::json!(counts)))
+            .with("files in each join", serde_json::json!(counts));
+        Ok(files::with_partitions(
+            recipe,
+            self.parts().flat_map(|(options, _)| &options.partitions),
+        ))
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
         let mut findings = Findings::default();
-        let sources = self.sources(task, &mut findings)?;
-        let table = formats::read_mortality(&sources, &mut findings)?;
+        let table = (self.sources(task, &mut findings))
+            .and_then(|sources| formats::read_mortality(&sources, &mut findings))
+            .map_err(|error| self.with_advice(error, task))?;
         warnings.extend(findings.warnings());
         Ok(vec![("data", table.into())])
     }

@@ -1,3 +1,4 @@
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use graunt_base::error::{Result, Warnings};
@@ -23,6 +24,9 @@ reading_options! {
     struct Read {
         /// Columns in which a blank repeats the label above.
         fill_down: Vec<String>,
+        /// New names for columns, by their names in the file, as in `{ OBS_VALUE: e0 }`.
+        #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+        rename: BTreeMap<String, String>,
         /// Turns years or sexes across the columns into rows, with their values in a column of this name.
         long: Option<String>,
     }
@@ -44,13 +48,15 @@ impl Step for Read {
     }
 
     fn recipe(&self, _: &Task) -> Result<Recipe> {
-        Ok(Recipe::default().with_options(self))
+        Ok(files::with_partitions(Recipe::default().with_options(self), self.partitions.iter()))
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
         let (dialect, mut findings) = (self.dialect(), Findings::default());
-        let sheets = files::open(task, 0..self.files.len(), &dialect, &mut findings)?;
+        let sheets =
+            formats::open_all(&files::of_task(task, 0, &self.partitions), &dialect, &mut findings)?;
         let mut table = formats::read_table(&sheets, &dialect, &self.fill_down, &mut findings)?;
+        table = formats::rename(&table, &self.rename)?;
         if let Some(name) = &self.long {
             table = formats::lengthen(&table, name)?;
         }

@@ -7,10 +7,13 @@ use arrow_array::types::{Float32Type, Int8Type, Int16Type, Int32Type};
 use arrow_array::{Array, ArrowPrimitiveType, RecordBatch, RecordBatchReader};
 use arrow_cast::{CastOptions, cast_with_options};
 use arrow_ipc::reader::{FileReader, StreamReader};
-use arrow_schema::DataType;
+use arrow_schema::{DataType, Field};
 
 use super::{Column, Table};
 use crate::error::{Attempt, Result};
+
+/// Makes a column of an array. It is called for each batch of rows, and must give the same type each time.
+pub type Convert<'a> = &'a mut dyn FnMut(&Field, &dyn Array) -> Result<Column>;
 
 pub(super) fn check_values(rows: usize, columns: usize, most: usize) -> Result<()> {
     ensure!(
@@ -63,7 +66,7 @@ impl Column {
     }
 
     /// Widens any Arrow column to the nearest of our four types.
-    pub(super) fn from_arrow(name: &str, array: &dyn Array) -> Result<Column> {
+    pub fn from_arrow(field: &Field, array: &dyn Array) -> Result<Column> {
         if let Some(column) = Column::from_usual(array) {
             return Ok(column);
         }
@@ -73,7 +76,8 @@ impl Column {
         }
         let cast = |to: DataType| {
             let strict = CastOptions { safe: false, ..CastOptions::default() };
-            cast_with_options(array, &to, &strict).or_fail(format_args!("column `{name}`"))
+            cast_with_options(array, &to, &strict)
+                .or_fail(format_args!("column `{}`", field.name()))
         };
         Ok(match kind {
             DataType::Boolean => Column::Bool(cast(DataType::Boolean)?.as_boolean().clone()),
@@ -87,12 +91,12 @@ impl Column {
 }
 
 impl Table {
-    fn from_batch(batch: &RecordBatch) -> Result<Table> {
+    fn from_batch(batch: &RecordBatch, convert: Convert) -> Result<Table> {
         let mut table = Table::default();
         for (field, array) in batch.schema().fields().iter().zip(batch.columns()) {
             let name = field.name();
             ensure!(table.column(name).is_none(), "two columns are named `{name}`");
-            table = table.with(name, Column::from_arrow(name, array)?);
+            table = table.with(name, convert(field, array)?);
         }
         Ok(table)
     }
@@ -101,27 +105,29 @@ impl Table {
         reader: impl RecordBatchReader,
         attempt: &str,
         most_values: usize,
+        convert: Convert,
     ) -> Result<Table> {
-        let mut pieces = vec![Table::from_batch(&RecordBatch::new_empty(reader.schema()))?];
+        let mut pieces =
+            vec![Table::from_batch(&RecordBatch::new_empty(reader.schema()), convert)?];
         let mut rows = 0_usize;
         for batch in reader {
             let batch = batch.or_fail(attempt)?;
             rows = rows.saturating_add(batch.num_rows());
             check_values(rows, batch.num_columns(), most_values)?;
-            pieces.push(Table::from_batch(&batch)?);
+            pieces.push(Table::from_batch(&batch, convert)?);
         }
         Table::stack(&pieces)
     }
 
     /// An Arrow file, which is also called Feather, or an Arrow stream.
-    pub fn from_arrow(bytes: &[u8], most_values: usize) -> Result<Table> {
+    pub fn from_arrow(bytes: &[u8], most_values: usize, convert: Convert) -> Result<Table> {
         const ATTEMPT: &str = "cannot read it as Arrow";
         if bytes.starts_with(b"ARROW1") {
             let reader = FileReader::try_new(Cursor::new(bytes), None).or_fail(ATTEMPT)?;
-            return Table::from_batches(reader, ATTEMPT, most_values);
+            return Table::from_batches(reader, ATTEMPT, most_values, convert);
         }
         let reader = StreamReader::try_new(bytes, None).or_fail(ATTEMPT)?;
-        Table::from_batches(reader, ATTEMPT, most_values)
+        Table::from_batches(reader, ATTEMPT, most_values, convert)
     }
 }
 

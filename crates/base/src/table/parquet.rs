@@ -9,7 +9,7 @@ use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::schema::types::ColumnPath;
 
-use super::arrow::check_values;
+use super::arrow::{Convert, check_values};
 use super::{Column, Table};
 use crate::error::{Attempt, Result};
 
@@ -44,11 +44,15 @@ impl Table {
     }
 
     pub fn from_parquet(bytes: Bytes) -> Result<Table> {
-        Table::from_bounded_parquet(bytes, usize::MAX)
+        Table::from_bounded_parquet(bytes, usize::MAX, &mut Column::from_arrow)
     }
 
     /// Refuses a table of more than `most_values`, rows times columns.
-    pub fn from_bounded_parquet(bytes: Bytes, most_values: usize) -> Result<Table> {
+    pub fn from_bounded_parquet(
+        bytes: Bytes,
+        most_values: usize,
+        convert: Convert,
+    ) -> Result<Table> {
         const ATTEMPT: &str = "cannot read it as Parquet";
         let builder = ParquetRecordBatchReaderBuilder::try_new(bytes).or_fail(ATTEMPT)?;
         let about = builder.metadata().file_metadata();
@@ -56,7 +60,7 @@ impl Table {
         check_values(rows, builder.schema().fields().len(), most_values)?;
         let metadata = about.key_value_metadata().cloned();
         let reader = builder.with_batch_size(BATCH_ROWS).build().or_fail(ATTEMPT)?;
-        let mut table = Table::from_batches(reader, ATTEMPT, most_values)?;
+        let mut table = Table::from_batches(reader, ATTEMPT, most_values, convert)?;
         for entry in metadata.into_iter().flatten() {
             if let (Some(name), Some(note)) = (entry.key.strip_prefix(NOTE_PREFIX), entry.value) {
                 table = table.with_note(name, note);

@@ -1,4 +1,4 @@
-//! gzip and zip, within a limit on what they unpack to.
+//! gzip, bzip2, xz, zstd and zip, within a limit on what they unpack to.
 
 use std::io::{self, Cursor, Read, Write};
 use std::path::{Path, PathBuf};
@@ -9,12 +9,15 @@ use graunt_base::text::{quoted, some_of};
 use zip::ZipArchive;
 
 use super::{MOST_BYTES, Packed, choose_hmd_files, is_wanted};
+use crate::offers::{Basis, Offering, Setting};
 use crate::{Dialect, Findings};
 
 pub(super) const ZIP: &[u8] = b"PK\x03\x04";
 /// Tables pack to a tenth or so. Only a file made to exhaust memory comes near this.
 const MOST_RATIO: u64 = 200;
 const ALWAYS_ALLOWED: u64 = 100_000_000;
+/// Of memory. The tightest usual setting needs a quarter of it.
+const MOST_XZ_KILOBYTES: u32 = 1 << 18;
 /// A zip file with one of these is a workbook.
 const WORKBOOK_PARTS: [&str; 3] = ["xl/workbook.xml", "xl/workbook.bin", "content.xml"];
 
@@ -47,6 +50,23 @@ impl Allowance {
     }
 }
 
+/// The packing of a single file, and what it unpacks to.
+fn stream(bytes: &[u8]) -> Result<Option<(&'static str, Box<dyn Read + '_>)>> {
+    Ok(Some(match bytes {
+        [0x1f, 0x8b, ..] => ("gzip", Box::new(MultiGzDecoder::new(bytes))),
+        [b'B', b'Z', b'h', b'1'..=b'9', b'1', b'A', b'Y', ..] => {
+            ("bzip2", Box::new(bzip2::read::MultiBzDecoder::new(bytes)))
+        }
+        [0xfd, b'7', b'z', b'X', b'Z', ..] => {
+            ("xz", Box::new(lzma_rust2::XzReader::new_mem_limit(bytes, true, MOST_XZ_KILOBYTES)))
+        }
+        [0x28, 0xb5, 0x2f, 0xfd, ..] => {
+            ("zstd", Box::new(zstd::Decoder::new(bytes).or_fail("cannot unpack it")?))
+        }
+        _ => return Ok(None),
+    }))
+}
+
 /// The files wanted from an archive, or `None` if this is no archive.
 pub(super) fn unpack(
     file: &Packed,
@@ -55,10 +75,10 @@ pub(super) fn unpack(
     findings: &mut Findings,
 ) -> Result<Option<Vec<Packed>>> {
     const ATTEMPT: &str = "cannot read it as a zip file";
-    if file.bytes.starts_with(b"\x1f\x8b") {
-        findings.fact("packing", "gzip");
+    if let Some((packing, stream)) = stream(&file.bytes)? {
+        findings.fact("packing", packing);
         let mut bytes = Vec::new();
-        allowance.copy(MultiGzDecoder::new(&file.bytes[..]), &mut bytes)?;
+        allowance.copy(stream, &mut bytes)?;
         let (name, path) = (file.name.clone(), file.path.clone());
         return Ok(Some(vec![Packed { name, path, bytes: bytes.into() }]));
     }
@@ -69,8 +89,7 @@ pub(super) fn unpack(
     let names = zip.file_names().map(|name| name.map(String::from).or_fail(ATTEMPT));
     let names = names.collect::<Result<Vec<String>>>()?;
     let is_workbook = names.iter().any(|name| WORKBOOK_PARTS.contains(&name.as_str()));
-    let chosen =
-        if is_workbook { (0..names.len()).collect() } else { choose(&names, dialect, findings)? };
+    let chosen = if is_workbook { (0..names.len()).collect() } else { choose(&names, dialect)? };
     let mut members = Vec::new();
     for index in chosen {
         let member = zip.by_index(index).or_fail(ATTEMPT)?;
@@ -88,7 +107,7 @@ pub(super) fn unpack(
     Ok((!is_workbook).then_some(members))
 }
 
-fn choose(names: &[String], dialect: &Dialect, findings: &mut Findings) -> Result<Vec<usize>> {
+fn choose(names: &[String], dialect: &Dialect) -> Result<Vec<usize>> {
     let last_part = |index: usize| names[index].rsplit('/').next().unwrap_or_default();
     let is_file =
         |&index: &usize| !last_part(index).is_empty() && !last_part(index).starts_with('.');
@@ -119,8 +138,10 @@ fn choose(names: &[String], dialect: &Dialect, findings: &mut Findings) -> Resul
         let answer = quoted(&names[likeliest]);
         let question = error!("it holds several files: {}", some_of(listed, 10))
             .hint(format!("say which, by name or glob: `member: {answer}`"));
-        findings.ask(question, "member", answer)?;
-        return Ok(vec![likeliest]);
+        let others = files.iter().copied().filter(|&index| index != likeliest && is_table(&index));
+        let offers = std::iter::once(likeliest).chain(others).take(4);
+        let offers = offers.map(|index| Setting::of("member", &names[index]));
+        return Err(question.offering_one_of(Basis::Likely, offers));
     }
     Ok(files)
 }

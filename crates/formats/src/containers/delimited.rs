@@ -1,10 +1,13 @@
 //! CSV and its relatives, with the separator told from the text.
 
+use std::borrow::Cow;
+
 use bytes::Bytes;
 use graunt_base::error::Result;
 
 use crate::numbers::looks_numeric;
 use crate::row::Rows;
+use crate::visible::visible;
 use crate::{Findings, Separator};
 
 const SAMPLE_BYTES: usize = 1 << 17;
@@ -43,8 +46,14 @@ pub(super) fn rows(
 
 fn split(text: Bytes, separator: Separator) -> Rows {
     let byte = SEPARATORS.iter().find(|known| known.0 == separator).map_or(b',', |known| known.1);
+    // Before it is made a plain one, a no-break space between thousands must not part fields.
+    let text = if separator == Separator::Spaces { spaces_to_tabs(&text).into() } else { text };
+    let text = match (!text.is_ascii()).then(|| str::from_utf8(&text).map(visible)) {
+        Some(Ok(Cow::Owned(plain))) => plain.into(),
+        _ => text,
+    };
     match separator {
-        Separator::Spaces => Rows::Text { text: spaces_to_tabs(&text).into(), separator: b'\t' },
+        Separator::Spaces => Rows::Text { text, separator: b'\t' },
         Separator::Comma => Rows::Text { text: without_padding(text), separator: byte },
         _ => {
             Rows::Text { text: split_keys(&text, byte).map_or(text, Bytes::from), separator: byte }

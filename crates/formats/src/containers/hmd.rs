@@ -1,7 +1,8 @@
 //! The Human Mortality Database's text files, turned into tidy rows.
 //!
 //! A file has a title such as `Italy, Deaths (period 1x1)`, a header that begins `Year Age`, and
-//! columns set apart by spaces: `Female Male Total`, or those of a life table.
+//! columns set apart by spaces: `Female Male Total`, or those of a life table. Files by Lexis
+//! triangle also have `Cohort`.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -11,11 +12,15 @@ use graunt_base::table::{Column, Table};
 
 use super::Packed;
 use crate::Sheet;
+use crate::visible::visible;
 
 /// The files that make a population's mortality, best first. The last two are what is left.
-const CHOICES: [&[&str]; 8] = [
+const CHOICES: [&[&str]; 11] = [
     &["Deaths_1x1", "Exposures_1x1"],
     &["Deaths_1x1", "Population"],
+    &["Deaths_lexis", "Exposures_1x1"],
+    &["Deaths_lexis", "Exposures_lexis"],
+    &["Deaths_lexis", "Population"],
     &["fltper_1x1", "mltper_1x1"],
     &["Mx_1x1"],
     &["fltper_1x1"],
@@ -92,15 +97,13 @@ pub(super) fn read(file: &Packed, text: &str) -> Result<Option<Sheet>> {
     let (Some((_, title)), Some((_, header))) = (lines.next(), lines.next()) else {
         return Ok(None);
     };
+    let header = visible(header);
     let header: Vec<&str> = header.split_whitespace().collect();
     if !header.starts_with(&["Year", "Age"]) || !is_title(title) {
         return Ok(None);
     }
     let lower = title.to_ascii_lowercase();
-    ensure!(
-        !header.contains(&"Cohort"),
-        "this file is by Lexis triangle; HMD has the same by year and age, as `1x1`"
-    );
+    let cohort = header.iter().position(|name| *name == "Cohort");
     ensure!(!lower.contains("(cohort"), "this is a cohort file, and graunt works on period data");
     let kinds = [
         ("life tables", "rate"),
@@ -134,7 +137,7 @@ pub(super) fn read(file: &Packed, text: &str) -> Result<Option<Sheet>> {
     };
     let sexes: Vec<(&str, usize)> = sexes.iter().map(position).collect::<Result<_>>()?;
 
-    let mut rows = Vec::new();
+    let (mut rows, mut cohorts) = (Vec::new(), Vec::new());
     for (number, line) in lines {
         let fields: Vec<&str> = line.split_whitespace().collect();
         ensure!(
@@ -143,6 +146,7 @@ pub(super) fn read(file: &Packed, text: &str) -> Result<Option<Sheet>> {
             fields.len(),
             header.len()
         );
+        cohorts.extend(cohort.iter().flat_map(|&at| std::iter::repeat_n(fields[at], sexes.len())));
         rows.extend(
             sexes
                 .iter()
@@ -157,6 +161,9 @@ pub(super) fn read(file: &Packed, text: &str) -> Result<Option<Sheet>> {
     let mut table = Table::default();
     for (field, name) in ["sex", "year", "age", measure].into_iter().enumerate() {
         table = table.with(name, Column::text(rows.iter().map(|row| row.1[field])));
+    }
+    if cohort.is_some() {
+        table = table.with("cohort", Column::text(cohorts));
     }
     let population = population_from_path(Path::new(&file.path)).unwrap_or(country.into());
     let table = table.with_constant("population", &population);

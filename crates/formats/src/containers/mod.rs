@@ -1,18 +1,27 @@
 //! From a file's bytes to its sheets. The format is told from the bytes, not the name.
 
 mod archive;
+mod code_page;
+mod columnar;
 mod delimited;
 mod hmd;
+mod r_frames;
+mod r_objects;
+mod stata;
+mod tabs;
+mod times;
 mod workbook;
 
 use std::borrow::Cow;
 use std::path::Path;
 
 use bytes::Bytes;
+pub use columnar::{Partitions, partitions};
 use graunt_base::error::{Attempt, Error, Result};
-use graunt_base::table::Table;
+use graunt_base::table::Column;
 pub use hmd::{choose_hmd_files, population_from_path, stated_origin};
 
+use super::visible::visible;
 use super::{Dialect, Findings, Sheet};
 
 /// Of a file, and of all that it unpacks to.
@@ -21,20 +30,23 @@ const MOST_BYTES: u64 = 2_000_000_000;
 const MOST_VALUES: usize = 250_000_000;
 const MOST_NESTING: usize = 3;
 
-const UNREAD_FORMATS: [(&[u8], &str); 12] = [
+const UNREAD_FORMATS: [(&[u8], &str); 8] = [
     (b"%PDF", "a PDF document"),
-    (b"BZh9", "packed with bzip2"),
-    (b"\xfd7zXZ", "packed with xz"),
-    (b"\x28\xb5\x2f\xfd", "packed with zstd"),
     (b"7z\xbc\xaf", "packed with 7-Zip"),
-    (b"X\n\0\0", "an R object"),
-    (b"RDX3\n", "an R workspace"),
+    (b"A\n3\n", "an R object saved with `ascii = TRUE`"),
+    (b"RDA3\n", "an R workspace saved with `ascii = TRUE`"),
     (b"$FL2", "an SPSS file"),
-    (b"<stata_dta>", "a Stata file"),
     (b"<!doctype html", "a web page, as a failed download often is"),
     (b"<html", "a web page, as a failed download often is"),
     (b"version https://git-lfs", "a Git LFS pointer to a file that was not fetched"),
 ];
+
+/// A file as the user named it.
+pub struct File<'a> {
+    pub path: &'a Path,
+    pub bytes: &'a Bytes,
+    pub partitions: &'a [(String, Option<String>)],
+}
 
 /// A file, or one that was packed in another.
 struct Packed {
@@ -66,6 +78,37 @@ pub fn open(
     dialect: &Dialect,
     findings: &mut Findings,
 ) -> Result<Vec<Sheet>> {
+    open_all(&[File { path, bytes, partitions: &[] }], dialect, findings)
+}
+
+/// The same for several files.
+pub fn open_all(files: &[File], dialect: &Dialect, findings: &mut Findings) -> Result<Vec<Sheet>> {
+    let mut sheets = Vec::new();
+    for file in files {
+        for mut sheet in unpacked(file, dialect, findings)? {
+            sheet.stack_blocks(findings)?;
+            sheet.add_partitions(file.partitions, findings)?;
+            sheets.push(sheet);
+        }
+    }
+    // Spark writes a file for each worker, also for one that has no rows.
+    if sheets.iter().any(|sheet| !sheet.sample.is_empty()) {
+        for sheet in sheets.extract_if(.., |sheet| sheet.sample.is_empty() && sheet.is_typed()) {
+            findings.tally("file", "without rows", || sheet.name);
+        }
+    }
+    for sheet in &sheets {
+        ensure!(!sheet.sample.is_empty(), "{} has no rows of data", sheet.name);
+        sheet.describe(findings);
+    }
+    Ok(sheets)
+}
+
+fn unpacked(
+    &File { path, bytes, .. }: &File,
+    dialect: &Dialect,
+    findings: &mut Findings,
+) -> Result<Vec<Sheet>> {
     let name = path.display().to_string();
     let file = Packed { path: name.clone(), name, bytes: bytes.clone() };
     let mut allowance = archive::Allowance::for_packed(bytes.len());
@@ -82,19 +125,19 @@ pub fn open(
         };
         unpack().map_err(|error: Error| error.within(&file.name))?;
     }
-    for sheet in &sheets {
-        ensure!(!sheet.sample.is_empty(), "{} has no rows of data", sheet.name);
-        sheet.describe(findings);
-    }
     Ok(sheets)
 }
 
 fn read(file: &Packed, dialect: &Dialect, findings: &mut Findings) -> Result<Vec<Sheet>> {
     let bytes = &file.bytes;
     let (format, table) = if bytes.starts_with(b"PAR1") {
-        ("Parquet", contained(|| Table::from_bounded_parquet(bytes.clone(), MOST_VALUES))?)
+        ("Parquet", columnar::read(file, findings)?)
     } else if bytes.starts_with(b"ARROW1") || bytes.starts_with(&[0xff; 4]) {
-        ("Arrow", contained(|| Table::from_arrow(bytes, MOST_VALUES))?)
+        ("Arrow", columnar::read(file, findings)?)
+    } else if stata::is_stata(bytes) {
+        ("Stata", contained(|| stata::read(bytes))?)
+    } else if let Some(serialised) = r_frames::serialised(bytes) {
+        return r_frames::read(file, serialised, dialect, findings);
     } else if bytes.starts_with(archive::ZIP) || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         return workbook::read(file, dialect, findings);
     } else {
@@ -105,7 +148,8 @@ fn read(file: &Packed, dialect: &Dialect, findings: &mut Findings) -> Result<Vec
 }
 
 fn read_text(file: &Packed, dialect: &Dialect, findings: &mut Findings) -> Result<Sheet> {
-    const CURE: &str = "graunt reads CSV and its relatives, Excel, Parquet, Arrow, gzip and zip";
+    const CURE: &str =
+        "graunt reads CSV and its relatives, Excel, Parquet, Arrow, and the data of R and Stata";
     let start = file.bytes.trim_ascii_start();
     let begins =
         |mark: &[u8]| start.get(..mark.len()).is_some_and(|s| s.eq_ignore_ascii_case(mark));
@@ -118,9 +162,15 @@ fn read_text(file: &Packed, dialect: &Dialect, findings: &mut Findings) -> Resul
         return Err(error!("it is not text, nor any other format that is known").hint(CURE));
     }
     let text = match graunt_base::decoding::decode(&file.bytes, dialect.encoding.as_deref()) {
-        Err(question) if dialect.encoding.is_none() => {
-            findings.ask(question, "encoding", "windows-1252")?;
-            graunt_base::decoding::decode(&file.bytes, Some("windows-1252"))?
+        Err(_) if dialect.encoding.is_none() && encoding.is_ascii_compatible() => {
+            let (encoding, word) = code_page::detect(&file.bytes)?;
+            findings.fact("encoding", encoding.name());
+            findings.warn(format!(
+                "{} is read as {}, in which it has `{word}`; `encoding` names another code page",
+                file.name,
+                encoding.name()
+            ));
+            graunt_base::decoding::decode(&file.bytes, Some(encoding.name()))?
         }
         decoded => {
             findings.fact("encoding", encoding.name());
@@ -135,7 +185,7 @@ fn read_text(file: &Packed, dialect: &Dialect, findings: &mut Findings) -> Resul
         Cow::Borrowed(text) => file.bytes.slice_ref(text.as_bytes()),
         Cow::Owned(text) => text.into(),
     };
-    ensure!(u32::try_from(text.len()).is_ok(), "as UTF-8 it has more than 4 GB");
+    ensure!(i32::try_from(text.len()).is_ok(), "as UTF-8 it has more than 2 GB");
     Sheet::of_rows(&file.name, delimited::rows(text, dialect.separator, findings)?, dialect)
 }
 
@@ -146,6 +196,22 @@ fn contained<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
 
 /// Whether a name is the one wanted, in any letter case, or fits it as a glob.
 fn is_wanted(name: &str, wanted: &str) -> bool {
-    let (name, wanted) = (name.trim().to_lowercase(), wanted.trim().to_lowercase());
+    let (name, wanted) =
+        (visible(name).trim().to_lowercase(), visible(wanted).trim().to_lowercase());
     name == wanted || glob::Pattern::new(&wanted).is_ok_and(|pattern| pattern.matches(&name))
+}
+
+/// Codes as their labels, if any has one.
+fn labelled<'a>(numbers: &[Option<f64>], label: impl Fn(f64) -> Option<&'a str>) -> Column {
+    let known = numbers.iter().map(|number| number.filter(|number| !number.is_nan()));
+    if known.clone().flatten().all(|code| label(code).is_none()) {
+        return Column::float(known);
+    }
+    let text = |code: f64| label(code).map_or_else(|| code.to_string(), String::from);
+    Column::optional_text(known.map(|code| code.map(text)))
+}
+
+fn warn_of_unread(file: &Packed, column: &str, findings: &mut Findings) {
+    findings
+        .warn(format!("{}: column `{column}` is of a type whose values are not read", file.name));
 }

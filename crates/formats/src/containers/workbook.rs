@@ -4,11 +4,12 @@ use std::io::Cursor;
 
 use calamine::{Data, Range, Reader};
 use graunt_base::error::{Attempt, Result};
-use graunt_base::text::{quoted, some_of};
+use graunt_base::text::some_of;
 
-use super::{Packed, contained, is_wanted};
+use super::{Packed, contained, is_wanted, tabs};
 use crate::numbers::looks_numeric;
 use crate::row::{Field, KeptRow, Rows};
+use crate::visible::visible;
 use crate::{Dialect, Findings, Sheet};
 
 pub(super) fn read(
@@ -21,10 +22,7 @@ pub(super) fn read(
     let bytes = Cursor::new(file.bytes.clone());
     let mut workbook = contained(|| calamine::open_workbook_auto_from_rs(bytes).or_fail(ATTEMPT))?;
     let tabs = workbook.sheet_names();
-    let is_absent = |wanted: &&String| tabs.iter().all(|tab| !is_wanted(tab, wanted));
-    if let Some(absent) = dialect.sheets.iter().find(is_absent) {
-        return Err(error!("it has no sheet `{absent}`").suggest(absent, &tabs));
-    }
+    tabs::check(&tabs, dialect)?;
     let mut found = Vec::new();
     for tab in &tabs {
         if !dialect.sheets.is_empty() && !dialect.sheets.iter().any(|one| is_wanted(tab, one)) {
@@ -48,21 +46,14 @@ pub(super) fn read(
                 .warn(format!("{}: sheets that are mostly text are left out: {tabs}", file.name));
         }
     }
-    if dialect.sheets.is_empty() && found.len() > 1 {
-        let answer = quoted(found[0].0);
-        let tabs = some_of(found.iter().map(|(tab, ..)| format!("`{tab}`")), 10);
-        let question = error!("it has tables on several sheets: {tabs}")
-            .hint(format!("say which: `sheet: {answer}`, a list, or `sheet: \"*\"` for all"));
-        findings.ask(question, "sheet", answer)?;
-        found.truncate(1);
-    }
+    tabs::choose(&found.iter().map(|(tab, ..)| tab.to_string()).collect::<Vec<_>>(), dialect)?;
     let has_siblings = found.len() > 1;
     let sheet = |(tab, _, rows): (&String, bool, Vec<KeptRow>)| {
         findings.fact("sheets", tab);
         let name = format!("{}, sheet `{tab}`", file.name);
         let mut sheet = Sheet::of_rows(&name, Rows::Grid(rows), dialect)
             .map_err(|error| error.within(format_args!("sheet `{tab}`")))?;
-        (sheet.tab, sheet.has_siblings) = (Some(tab.clone()), has_siblings);
+        (sheet.tab, sheet.has_siblings) = (Some(visible(tab).into()), has_siblings);
         Ok(sheet)
     };
     found.into_iter().map(sheet).collect()
@@ -89,6 +80,6 @@ fn field(cell: &Data) -> Field {
             let (year, month, day, ..) = date.to_ymd_hms_milli();
             Field::Text(format!("{year}-{month:02}-{day:02}"))
         }
-        other => Field::Text(other.to_string()),
+        other => Field::Text(visible(&other.to_string()).into()),
     }
 }

@@ -6,6 +6,7 @@ use graunt_base::text::{quoted, shortened};
 
 use super::labels::{Labelled, aside, uncoded, whole};
 use super::{Heading, vocabulary as known, words};
+use crate::offers::{Basis, Offering, Setting};
 
 pub const OLDEST: i32 = 150;
 const MOST_WORDS_BEFORE: usize = 12;
@@ -37,15 +38,24 @@ pub fn age(value: Value) -> Result<Labelled<AgeLabel>> {
         .ok_or_else(|| not_an_age(&text))
 }
 
-/// A column's name that ends in an age, as in `Deaths 1-4`: what comes before, and the age.
-pub fn age_at_end(name: &str) -> Option<(&str, AgeLabel)> {
-    name.match_indices([' ', '_']).take(MOST_WORDS_BEFORE).find_map(|(at, _)| {
-        let (before, label) = (&name[..at], written(&name[at + 1..])?);
-        let mut heading = Heading::of_title(before);
+/// A column's name that ends or starts with an age, as `Deaths 1-4` does: the rest of it, and the age.
+pub fn age_in_name(name: &str) -> Option<(&str, AgeLabel)> {
+    // R puts an X before a name that starts with a digit.
+    if let Some(age) = name
+        .strip_prefix('X')
+        .and_then(|age| age.parse().ok())
+        .filter(|age| (0..=OLDEST).contains(age))
+    {
+        return Some(("", AgeLabel::Bare(age)));
+    }
+    let cuts = name.match_indices([' ', '_']).take(MOST_WORDS_BEFORE);
+    let halves = cuts.map(|(at, _)| (&name[..at], &name[at + 1..]));
+    halves.clone().chain(halves.map(|(age, rest)| (rest, age))).find_map(|(rest, age)| {
+        let (label, mut heading) = (written(age)?, Heading::of_title(rest));
         known::AGE.take(&mut heading.rest);
         known::SEX.take(&mut heading.rest);
         let says_something = heading.measure.is_some() || heading.sex.is_some();
-        (says_something && heading.rest.is_empty()).then_some((before, label))
+        (says_something && heading.rest.is_empty()).then_some((rest, label))
     })
 }
 
@@ -137,10 +147,14 @@ fn not_an_age(text: &str) -> Error {
             "`{text}` is not an age: it may be the number of a date that a spreadsheet made of an age group"
         )
         .hint(CURE),
-        None => error!("`{text}` is not an age").hint(format!(
-            "say what it means, as in `ages: {{ {}: 1-4 }}`; `total` or `unknown` leaves its rows out",
-            quoted(&shortened(text, 60))
-        )),
+        None => {
+            let error = error!("`{text}` is not an age").hint(format!(
+                "say what it means, as in `ages: {{ {}: 1-4 }}`; `total` or `unknown` leaves its rows out",
+                quoted(&shortened(text, 60))
+            ));
+            let is_code = matches!(text, "-1" | "-9" | "-99" | "888" | "998" | "999" | "9999");
+            error.offering_one_of(Basis::Likely, is_code.then(|| Setting::entry("ages", text, "unknown")))
+        }
     }
 }
 

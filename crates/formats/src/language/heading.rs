@@ -121,7 +121,7 @@ fn take_date(words: &mut Vec<String>) -> Option<PopulationDate> {
     .find_map(|(phrases, date)| phrases.take(words).then_some(date))
 }
 
-fn year_of(word: &str) -> Option<i32> {
+pub(super) fn year_of(word: &str) -> Option<i32> {
     word.parse().ok().filter(|year| word.len() == 4 && PLAUSIBLE_YEARS.contains(year))
 }
 
@@ -151,7 +151,15 @@ fn take_measure(words: &mut Vec<String>, is_per: bool) -> Option<Measure> {
     .into_iter()
     .filter_map(|(phrases, measure)| phrases.take(&mut left).then_some(measure))
     .collect();
-    let [measure] = named[..] else { return None };
+    let measure = match named[..] {
+        [measure] => measure,
+        // Actuaries call qx a rate.
+        [Measure::Qx, Measure::Rate] if !words.iter().any(|word| word.ends_with("mx")) => {
+            Measure::Qx
+        }
+        [Measure::Rate, Measure::Deaths] if is_per => Measure::Rate,
+        _ => return None,
+    };
     *words = left;
     Some(if is_per && measure == Measure::Deaths { Measure::Rate } else { measure })
 }

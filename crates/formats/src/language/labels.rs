@@ -5,7 +5,7 @@ use graunt_base::table::Value;
 use graunt_mortality::Sex;
 
 use super::years::{Territory, YearLabel};
-use super::{Heading, vocabulary as known, words};
+use super::{Heading, parts, vocabulary as known, words};
 
 /// A label, or the reason why its row belongs to no cell.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,6 +23,8 @@ pub fn aside<T>(text: &str) -> Option<Labelled<T>> {
     for subject in [&known::AGE, &known::SEX, &known::YEARS_OF_AGE] {
         subject.take(&mut words);
     }
+    // The number of a footnote may follow.
+    words.pop_if(|last| is_unknown && last.parse::<u8>().is_ok());
     match (words.is_empty(), is_total, is_unknown) {
         (true, _, true) => Some(Labelled::Unknown),
         (true, true, _) => Some(Labelled::Total),
@@ -56,7 +58,7 @@ pub fn sex(value: Value) -> Result<Labelled<Sex>> {
         None if is_total && (is_plain || !heading.is_total) => Ok(Labelled::Part(Sex::Total)),
         _ => aside(&text).ok_or_else(|| {
             error!("`{value}` is not a sex").hint(
-                "write female, male or total, or say what codes mean: `sexes: { 1: male, 2: female }`",
+                "write female, male or total, or say what codes mean: `sexes: { 1: male, 2: female, 9: unknown }`",
             )
         }),
     }
@@ -91,9 +93,16 @@ pub fn year(value: Value) -> Result<Labelled<YearLabel>> {
             heading.rest.is_empty() && heading.measure.is_none() && heading.sex.is_none();
         marked.or(heading.year.filter(|_| is_plain)).map(Labelled::Part).or_else(|| aside(text))
     };
-    match whole(value) {
+    let label = match whole(value) {
         Some(_) => number(value).map(|year| Labelled::Part(YearLabel::single(year))),
-        None => written(&value.to_string()),
-    }
-    .ok_or_else(|| error!("`{value}` is not a calendar year"))
+        None => {
+            let text = value.to_string();
+            match (written(&text), parts::dated(&text)?) {
+                // A date is also a day among others, and `2019 March` or `2019-03` more than a year.
+                (_, Some(dated)) if dated.part.is_within_year() => Some(Labelled::Part(dated)),
+                (written, dated) => written.or(dated.map(Labelled::Part)),
+            }
+        }
+    };
+    label.ok_or_else(|| error!("`{value}` is not a calendar year"))
 }

@@ -3,6 +3,8 @@
 pub mod ages;
 mod heading;
 pub mod labels;
+pub mod parts;
+pub mod units;
 pub mod vocabulary;
 mod words;
 pub mod years;

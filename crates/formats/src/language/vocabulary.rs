@@ -15,7 +15,7 @@ phrases! {
     PLACE: "geo, location, territory, province, county, district, municipality, entity, nation,
         ref area, geography, geopolitical entity, pays, département, territoire, land, bundesland,
         gebiet, kreis, kanton, país, provincia, provincias, comunidad autónoma, paese, regione,
-        territorio, região, regio, provincie, län, område, fylke, alue, kraj, województwo";
+        territorio, territoriale, kommune, região, regio, provincie, län, område, fylke, alue, kraj, województwo";
     SEX: "sex, gender, sexe, sexo, sesso, genere, geschlecht, geslacht, kön, køn, kjønn, sukupuoli, płeć,
         pohlaví, пол";
     YEAR: "year, period, time, time period, calendar year, ref date, yr, année, an, période, jahr,
@@ -25,10 +25,24 @@ phrases! {
         grupo etário, leeftijd, ålder, ikä, wiek, věk, életkor, возраст";
     WIDTH: "width, age width, age grp span, age span, age interval, age int";
     /// These go with a column's name and leave its meaning alone.
-    NAME: "name, label, description, reporting, of, residence, nom, libellé, nombre, nome,
+    NAME: "name, label, description, reporting, of, or, usual, residence, nom, libellé, nombre, nome,
         descrizione, denominazione, naam, namn";
     CODE: "code, id, codice, código, kode, kod, iso";
     BIRTH: "birth, born, cohort, naissance, geburt, nacimiento, nascita, nascimento, geboorte";
+    COHORT: "cohort, birth cohort, year of birth, birth year, generation, cohorte, coorte, kohorte,
+        année de naissance, geburtsjahr, geburtsjahrgang, año de nacimiento, anno di nascita, geboortejaar";
+    TRIANGLE: "triangle, lexis, lexis triangle";
+    WEEK: "week, weeks, w, wk, semaine, woche, kalenderwoche, kw, semana, settimana, vecka, uge, uke";
+    MONTH: "month, months, m, mois, monat, mes, mese, maand, månad, måned";
+    QUARTER: "quarter, q, trimestre, quartal, kwartaal, kvartal";
+    DATE: "date, datum, fecha, data, day, ending, ended, starting, end, start";
+    CAUSE: "cause, causes, icd, ursache, todesursache, todesursachen, causa, causas, doodsoorzaak,
+        doodsoorzaken, dödsorsak, dødsårsag";
+    UNIT: "unit, units, uom, unit of measure, unit measure, unit of measurement, metric, metric name,
+        scalar factor, magnitude, einheit, masseinheit, unité, unidad, unità, unità di misura, eenheid";
+    /// These tell rows apart, but not places.
+    NO_PLACE: "note, notes, flag, flags, footnote, footnotes, status, variant, scenario, source, type,
+        reliability, method";
 }
 
 // Labels.
@@ -46,6 +60,9 @@ phrases! {
         maschi e femmine, mannen en vrouwen, båda könen, begge kjønn, obě pohlaví, оба пола";
     TOTAL: "total, totals, all, ensemble, tous, insgesamt, gesamt, zusammen, summe, totale, todos,
         todas, totaal, totalt, samtliga, i alt, yhteensä, ogółem, razem, celkem, összesen, всего";
+    ALL_CAUSES: "all causes, all cause, toutes causes, todas las causas, tutte le cause, alle ursachen,
+        alle todesursachen, alle doodsoorzaken, A00-Y89, A00-Y98, A00-Z99, A-R_V-Y, tot, t";
+    SETTLEMENT: "urban, rural, urbain, urbano";
     ALL_AGES: "all ages, tous âges, todas las edades, tutte le età, alle leeftijden, alle aldre,
         age-standardized, age-standardised";
     UNKNOWN: "unknown, unk, not stated, ns, not specified, unspecified, not reported, inconnu,
@@ -75,7 +92,7 @@ phrases! {
 
 // What values measure. They are looked for in this order, so that `death rate` is no count.
 phrases! {
-    QX: "qx, nqx, death probability, probability of death, probability of dying, quotient de mortalité,
+    QX: "qx, nqx, death probability, probability of death, probability of dying, chance of dying, quotient de mortalité,
         quotients de mortalité, sterbewahrscheinlichkeit, riesgo de muerte, probabilidad de muerte,
         probabilità di morte, sterftekans, dödsrisk, dödsrisker, probdeath";
     RATE: "rate, rates, mx, nmx, death rate, death rates, mortality rate, mortality rates, crude rate,
@@ -94,6 +111,16 @@ phrases! {
     E0: "e0, ex0, life expectancy, life expectancy at birth, espérance de vie,
         espérance de vie à la naissance, lebenserwartung, esperanza de vida, speranza di vita,
         speranza di vita alla nascita, levensverwachting, medellivslängd";
+    VALUE: "obs value, observation value, values, ex";
+    /// A life table's symbols, which say more than the words above them.
+    SYMBOL: "mx, nmx, qx, nqx, px, npx, lx, nlx, dx, ndx, tx, ex, ax, nax, sx, nsx";
+    /// A title with one of these is that of a table by year of birth.
+    BY_COHORT: "cohort life table, cohort life tables, cohort table, cohort tables, cohort mortality,
+        cohort death rates, cohort rates, cohort qx, cohort mx, birth cohort, birth cohorts, year of birth,
+        generation life table, generation life tables, table de génération, tables de génération,
+        par génération, kohortensterbetafel, kohortensterbetafeln, generationensterbetafel,
+        geburtsjahrgang, per generazione, por generación";
+    BY_PERIOD: "period, hypothetical, synthetic, periodensterbetafel, du moment";
     /// A table with one of these is a life table, whose deaths are no counts.
     SURVIVORS: "lx, survivors, number surviving, survivants, überlebende, supervivientes,
         sopravviventi, sobreviventes";
@@ -113,6 +140,13 @@ phrases! {
     PEOPLE: "people, persons, person years, personnes, personen, personas, abitanti";
     THOUSANDS: "thousands, thousand, in 1000, x 1000, 000s, milliers, tausend, tsd, miles, migliaia,
         milhares, tusental, mille, mil";
+    /// The labels of a column of units, with Eurostat's codes.
+    IN_NUMBERS: "number, numbers, no, nr, count, persons, units, anzahl, nombre, número, aantal, antal";
+    IN_THOUSANDS: "ths, ths per";
+    IN_MILLIONS: "million, millions, mio";
+    AS_RATE: "rt";
+    AS_SHARE: "percent, percentage, per cent, pc, share, proportion, anteil, prozent, pourcentage";
+    IN_YEARS: "yr, year, years, jahre, ans, années, años, anni";
     JANUARY: "1 january, january 1, 1st january, january 1st, 1 jan, jan 1, 1er janvier, 1 januar,
         1 de enero, 1 gennaio, 1º gennaio, 1 de janeiro, 1 januari";
     MID_YEAR: "mid-year, 1 july, july 1, 1st july, july 1st, 30 june, june 30, average, mean, moyenne,
@@ -123,21 +157,22 @@ phrases! {
     PUBLISHED: "published, publication, released, release, updated, update, extracted, exported,
         export, generated, created, downloaded, printed, modified, edition, version, revision, source,
         copyright, stand, quelle, fuente, fonte, mise à jour";
+    FOOTNOTE: "footnote, footnotes, note, notes, remark, remarks, symbol, description";
     NOTE: "source, sources, note, notes, footnotes, quelle, fuente, fonte, notas, bron, källa";
 }
 
-/// As spreadsheets shorten them.
+/// In full, and as spreadsheets shorten them.
 pub static MONTHS: [Phrases; 12] = [
-    Phrases::new("jan, janv, ene, gen, sty"),
-    Phrases::new("feb, févr, fev, lut"),
-    Phrases::new("mar, mars, mrz, mrt"),
-    Phrases::new("apr, avr, abr, kwi"),
-    Phrases::new("may, mai, mag, mei, maj"),
-    Phrases::new("jun, juin, giu"),
-    Phrases::new("jul, juil, lug"),
-    Phrases::new("aug, août, ago"),
-    Phrases::new("sep, sept, set, wrz"),
-    Phrases::new("oct, okt, ott, out, paź"),
-    Phrases::new("nov"),
-    Phrases::new("dec, dez, dic"),
+    Phrases::new("january, janvier, januar, enero, gennaio, jan, janv, ene, gen, sty"),
+    Phrases::new("february, février, februar, febrero, febbraio, feb, févr, fev, lut"),
+    Phrases::new("march, märz, marzo, mar, mars, mrz, mrt"),
+    Phrases::new("april, avril, abril, aprile, apr, avr, abr, kwi"),
+    Phrases::new("mayo, maggio, may, mai, mag, mei, maj"),
+    Phrases::new("june, juni, junio, giugno, jun, juin, giu"),
+    Phrases::new("july, juillet, juli, julio, luglio, jul, juil, lug"),
+    Phrases::new("august, agosto, aug, août, ago"),
+    Phrases::new("september, septembre, septiembre, settembre, sep, sept, set, wrz"),
+    Phrases::new("october, octobre, oktober, octubre, ottobre, oct, okt, ott, out, paź"),
+    Phrases::new("november, novembre, noviembre, nov"),
+    Phrases::new("december, décembre, dezember, diciembre, dicembre, dec, dez, dic"),
 ];

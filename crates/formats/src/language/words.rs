@@ -92,6 +92,12 @@ impl Phrases {
         self.has(&squashed(text))
     }
 
+    /// Whether the word is one of the phrases with its very accents, in any letter case.
+    pub fn has_spelling(&self, word: &str) -> bool {
+        let word = word.to_lowercase();
+        self.listed.split(',').any(|phrase| phrase.trim() == word)
+    }
+
     pub fn occurs_in(&self, text: &str) -> bool {
         self.take(&mut words(text))
     }

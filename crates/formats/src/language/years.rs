@@ -6,6 +6,8 @@ use std::ops::RangeInclusive;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::parts::Part;
+
 /// Where nothing else says that a number is a year.
 pub const PLAUSIBLE_YEARS: RangeInclusive<i32> = 1500..=2200;
 
@@ -26,10 +28,11 @@ pub struct YearLabel {
     pub last: i32,
     pub date: Option<PopulationDate>,
     pub territory: Territory,
+    pub part: Part,
 }
 
 /// HMD gives two populations for the 1 January on which a border moved: `1925-` and `1925+`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Territory {
     Unchanged,
     Before,
@@ -38,7 +41,19 @@ pub enum Territory {
 
 impl YearLabel {
     pub fn single(year: i32) -> YearLabel {
-        YearLabel { first: year, last: year, date: None, territory: Territory::Unchanged }
+        YearLabel {
+            first: year,
+            last: year,
+            date: None,
+            territory: Territory::Unchanged,
+            part: Part::Whole,
+        }
+    }
+
+    /// How many years it has. In the UN's `1990-1995` they run from July to July, and are five.
+    pub fn length(self) -> i32 {
+        let shares_ends = self.first < self.last && self.first % 5 == 0 && self.last % 5 == 0;
+        self.last - self.first + i32::from(!shares_ends)
     }
 }
 

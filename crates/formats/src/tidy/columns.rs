@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use graunt_base::error::{Error, Result};
+use graunt_base::error::Result;
 use graunt_base::table::Value;
-use graunt_base::text::{quoted, some_of};
 use graunt_mortality::Sex;
 
+use super::suggestions::{ambiguous, by_cohort};
+use super::{calendar, row_units};
 use crate::language::ages::{self, AgeLabel};
 use crate::language::labels::{self, Labelled};
 use crate::language::years::PLAUSIBLE_YEARS;
@@ -33,14 +34,22 @@ enum Sign {
 
 pub(super) fn find(sheet: &Sheet, layout: &Layout) -> Result<LabelColumns> {
     let mut found = LabelColumns::new();
-    let mut claimed: HashSet<usize> =
-        layout.columns.values().filter_map(|wanted| sheet.column(wanted)).collect();
+    let mut claimed: HashSet<usize> = layout
+        .columns
+        .values()
+        .chain(&layout.sum)
+        .filter_map(|wanted| sheet.column(wanted))
+        .collect();
     for role in LABELS {
         if layout.constants.contains_key(&role) {
             continue;
         }
         if let Some(wanted) = layout.columns.get(&role) {
-            found.insert(role, sheet.require(wanted, &format!("the {}", role.name()))?);
+            let column = sheet.require(wanted, &format!("the {}", role.name()))?;
+            if role == Role::Year && calendar::column_of_cohorts(sheet, column) {
+                return Err(by_cohort(&format!("column `{wanted}`")));
+            }
+            found.insert(role, column);
             continue;
         }
         let free = (0..sheet.names.len()).filter(|column| !claimed.contains(column));
@@ -54,6 +63,18 @@ pub(super) fn find(sheet: &Sheet, layout: &Layout) -> Result<LabelColumns> {
             let has_rival = signs.len() > 1;
             signs.retain(|&(_, column)| !holds_headcounts(sheet, column, has_rival));
         }
+        // `Area` may be urban or rural, and `metric` the unit of a measure.
+        let is_lesser = |&(_, column): &(Sign, usize)| match role {
+            Role::Population => sheet.sampled(column).all(|label| {
+                [&known::TOTAL, &known::SETTLEMENT].iter().any(|kind| kind.is(&label.to_string()))
+            }),
+            _ => role == Role::Measure && row_units::is_named(&sheet.names[column]),
+        };
+        if signs.len() > 1 && !signs.iter().all(is_lesser) {
+            signs.retain(|sign| {
+                !is_lesser(sign) || (role == Role::Population && !is_settlement(sheet, sign.1))
+            });
+        }
         let Some(&(best, first)) = signs.iter().min() else { continue };
         let tied: Vec<usize> = signs.iter().filter(|(s, _)| *s == best).map(|s| s.1).collect();
         if !tied.iter().all(|&other| say_the_same(sheet, role, first, other)) {
@@ -65,17 +86,12 @@ pub(super) fn find(sheet: &Sheet, layout: &Layout) -> Result<LabelColumns> {
     Ok(found)
 }
 
-pub(super) fn ambiguous(sheet: &Sheet, role: Role, columns: &[usize]) -> Error {
-    let (role, names) = (role.name(), columns.iter().map(|&column| &sheet.names[column]));
-    error!("the {role} could be in any of the columns {}", some_of(names, 9))
-        .hint(format!("say which: `columns: {{ {role}: {} }}`", quoted(&sheet.names[columns[0]])))
-}
-
-pub(super) fn absent(sheet: &Sheet, role: Role) -> Error {
-    let name = role.name();
-    error!("no column gives the {name}; there are {}", some_of(&sheet.names, 20)).hint(format!(
-        "name the column with `columns: {{ {name}: NAME }}`, or give one value with `set: {{ {name}: VALUE }}`"
-    ))
+/// Totals at the top of a column may be followed by places.
+fn is_settlement(sheet: &Sheet, column: usize) -> bool {
+    sheet
+        .distinct(column, 5)
+        .iter()
+        .all(|label| known::TOTAL.is(label) || known::SETTLEMENT.is(label))
 }
 
 fn sign(sheet: &Sheet, column: usize, role: Role) -> Option<Sign> {
@@ -112,13 +128,19 @@ fn sign(sheet: &Sheet, column: usize, role: Role) -> Option<Sign> {
                 && heading.sex.is_none();
             // `Age on 31 December` is no exact age, and `2019` holds values; `Dim1` may hold any label.
             let has_digit = name.contains(|c: char| c.is_ascii_digit());
-            let is_other =
-                known::BIRTH.occurs_in(name) || (has_digit && (is_named || role == Role::Year));
+            // A footnote's number does no harm above labels that can only be ages.
+            let is_noted = role == Role::Age
+                && heading.date.is_none()
+                && heading.year.is_none()
+                && holds(sheet, column, role) == Some(true);
+            let is_other = known::BIRTH.occurs_in(name)
+                || (has_digit && !is_noted && (is_named || role == Role::Year));
             if is_other && !sheet.pieces[column].is_empty() {
                 return None;
             }
             match (is_named, holds(sheet, column, role)?) {
                 (true, _) => Some(by_name),
+                _ if role == Role::Year && calendar::names_parts(name) => Some(Sign::Contents),
                 (false, is_unmistakable) => is_unmistakable.then_some(Sign::Contents),
             }
         }

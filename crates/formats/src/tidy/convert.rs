@@ -11,6 +11,7 @@ use super::overlaps::given_twice;
 use super::record::{EXPOSURE, Kind, RATE, Record, Sheets};
 use crate::Findings;
 use crate::language::years::Territory;
+use crate::offers::Offering;
 
 /// The rates change by less than a part in 10^12 well before this.
 const MOST_ROUNDS: usize = 100;
@@ -33,7 +34,12 @@ pub(super) fn headcounts(
                 if count.kind != Kind::Headcount(other)
                     && let Some(first) = side.insert(count.cell(), count)
                 {
-                    return Err(given_twice(id, "population", first, count, sheets));
+                    return Err(given_twice(
+                        id,
+                        "population",
+                        [first, count].map(|one| (one, sheets.of(one).sheet)),
+                        findings,
+                    ));
                 }
             }
         }
@@ -45,21 +51,20 @@ pub(super) fn headcounts(
                 records.push(exposure);
                 made_any = true;
             } else if !opening.contains_key(&(year - 1, start, end)) {
-                unpaired.push((id.clone(), exposure));
+                unpaired.push(exposure);
             }
         }
     }
     if made_any {
         findings.warn("exposure is the mean of the populations at the start and the end of each year, so the last population makes no year of its own".into());
-        for (_, count) in &unpaired {
+        for count in &unpaired {
             let description = "left out, with none of the same age a year before or after";
             findings.tally("population", description, || sheets.place(count));
         }
-    } else if let Some((_, first)) = unpaired.first() {
+    } else if let Some(first) = unpaired.first() {
         let question = error!("exposure needs the populations at the start and the end of a year, and no two are a year apart")
             .hint("add the next year's file, or say `population_date: mid_year` to take each population as the exposure");
-        findings.ask(question.within(sheets.place(first)), "population_date", "mid_year")?;
-        unpaired.into_iter().for_each(|(id, count)| all.entry(id).or_default().push(count));
+        return Err(question.within(sheets.place(first)).guessing("population_date", "mid_year"));
     }
     Ok(())
 }

@@ -1,22 +1,23 @@
 //! The labels of each row: from its own columns, the rows above, the titles, or the user.
 
-use graunt_base::error::{Error, Result};
+use graunt_base::error::Result;
 use graunt_base::table::Value;
-use graunt_base::text::quoted;
 use graunt_mortality::Sex;
 use indexmap::IndexSet;
 
-use super::columns::{self, LabelColumns};
+use super::columns::LabelColumns;
+use super::suggestions;
 use super::titles::Titles;
-use super::values::Across;
+use super::value_column::Across;
 use crate::cursor::Cursor;
 use crate::language::ages::{AgeLabel, OLDEST};
 use crate::language::labels::{self, Labelled};
+use crate::language::units::UnitLabel;
 use crate::language::years::YearLabel;
 use crate::language::{Heading, squashed, vocabulary};
 use crate::numbers::{Entry, entry};
 use crate::row::{Row, unguarded};
-use crate::{Decimal, Findings, Layout, Role, Sheet};
+use crate::{Decimal, Findings, Layout, Role, SexCode, Sheet};
 
 pub(super) struct Labelling<'a> {
     sheet: &'a Sheet,
@@ -38,7 +39,7 @@ impl<'a> Labelling<'a> {
     pub fn new(
         sheet: &'a Sheet,
         layout: &'a Layout,
-        columns: &LabelColumns,
+        (columns, values): (&LabelColumns, &[usize]),
         (across, titles): (Across, &Titles),
         findings: &mut Findings,
     ) -> Result<Self> {
@@ -72,14 +73,8 @@ impl<'a> Labelling<'a> {
                     findings.fact(role.name(), &label);
                     return Ok((None, Some(label)));
                 }
-                let question = columns::absent(sheet, role).within(&sheet.name);
-                if role != Role::Population {
-                    return Err(question);
-                }
-                let guess = sheet.name.rsplit('/').next().and_then(|name| name.split('.').next());
-                let guess = guess.filter(|name| !name.is_empty()).unwrap_or("data").to_string();
-                findings.ask(question, "set", format!("{{ population: {} }}", quoted(&guess)))?;
-                Ok::<_, Error>((None, Some(guess)))
+                let used: Vec<usize> = columns.values().chain(values).copied().collect();
+                Err(suggestions::absent_label(sheet, role, &used).within(&sheet.name))
             };
         let tab = sheet.tab.as_deref().map(Heading::of_title).filter(|tab| tab.rest.is_empty());
         let tab = tab.unwrap_or_default();
@@ -115,7 +110,8 @@ impl<'a> Labelling<'a> {
     pub fn take_heading(&mut self, row: Row, findings: &mut Findings) -> bool {
         let is_lone = row.filled().count() == 1;
         let age = self.age.column.map(|column| row.get(column));
-        let is_cell = age.map_or(!is_lone, |age| {
+        let lacks_label = self.sex.is_blank_in(row) || self.year.is_blank_in(row);
+        let is_cell = age.map_or(!is_lone && !lacks_label, |age| {
             age != Value::Null && (!is_lone || (self.layout.age(age).is_ok() && row.len() > 1))
         });
         if is_cell {
@@ -135,7 +131,7 @@ impl<'a> Labelling<'a> {
         if sex.is_some() || year.is_some() {
             return true;
         }
-        if may_change(Role::Population) {
+        if may_change(Role::Population) && !UnitLabel::is_all_of(&text) {
             self.population.set(Value::Text(&text), row.mark);
             return true;
         }
@@ -200,7 +196,13 @@ impl<'a> Labelling<'a> {
         }
         let mut age = part!(self.age, "age", |label| self.layout.age(label));
         let year = part!(self.year, "year", labels::year);
-        let sex = part!(self.sex, "sex", |label| sex(label, self.layout, &mut self.sex_letters));
+        let codes = self.sex.column;
+        let sex = part!(self.sex, "sex", |label| {
+            sex(label, self.layout, &mut self.sex_letters).map_err(|error| match codes {
+                Some(column) => suggestions::sex_codes(error, self.sheet, column),
+                None => error,
+            })
+        });
         let population = self.population.meaning(self.sheet, "population", |label| {
             ensure!(label != Value::Null, "the population is empty");
             let name = unguarded(label);
@@ -214,7 +216,7 @@ impl<'a> Labelling<'a> {
                 Err(text) => with_width(start, Value::Text(text)).map_err(|e| e.within("`set`"))?,
             });
         }
-        Ok(Labelled::Part((population, Across { sex, year, age })))
+        Ok(Labelled::Part((population, Across { sex, year, age, part: None })))
     }
 }
 
@@ -222,8 +224,13 @@ impl<'a> Labelling<'a> {
 fn sex(label: Value, layout: &Layout, letters: &mut [bool; 2]) -> Result<Labelled<Sex>> {
     let text = label.to_string();
     let stated = layout.sexes.iter().find(|(code, _)| code.to_lowercase() == text.to_lowercase());
-    if let Some((_, &sex)) = stated {
-        return Ok(Labelled::Part(sex));
+    if let Some((_, code)) = stated {
+        return Ok(match code {
+            SexCode::Female => Labelled::Part(Sex::Female),
+            SexCode::Male => Labelled::Part(Sex::Male),
+            SexCode::Total => Labelled::Part(Sex::Total),
+            SexCode::Unknown => Labelled::Unknown,
+        });
     }
     if let Some(letter) = ["h", "m"].iter().position(|letter| *letter == squashed(&text)) {
         letters[letter] = true;

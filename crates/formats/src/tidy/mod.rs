@@ -1,20 +1,32 @@
 //! Finds the mortality in sheets.
 //!
-//! `columns` and `values` tell what each column holds, and `records` reads the rows by that. `widths`
-//! and `scale` settle what a sheet's labels and units leave open. Then the sheets come together:
-//! `convert` turns headcounts and probabilities into exposure and rates, and `merge` makes the cells.
+//! `columns` and `values` tell what each column holds, and `rows` reads the rows by that. `widths` and
+//! `scale` settle what a sheet's labels and units leave open, and `strata` and `whole_years` bring the
+//! rows of a cell together. Then the sheets meet: `convert` turns headcounts and probabilities into
+//! exposure and rates, `merge` makes the cells, and `doubts` holds them against what mortality can be.
 
+mod calendar;
+mod cells;
 mod columns;
 mod convert;
+mod doubts;
 mod labelling;
 mod merge;
 mod origins;
 mod overlaps;
+mod presets;
 mod record;
+mod row_units;
 mod rows;
 mod scale;
+mod strata;
+mod stratum;
+mod suggestions;
 mod titles;
+mod unread;
+mod value_column;
 mod values;
+mod whole_years;
 mod widths;
 
 use std::collections::BTreeMap;
@@ -25,7 +37,7 @@ use graunt_mortality::SeriesId;
 pub use origins::{Origins, origins};
 use record::{Record, Sheets};
 
-use super::language::vocabulary;
+use super::language::{squashed, vocabulary};
 use super::{Dialect, Findings, Layout, Sheet};
 
 /// Sheets that are read under the same options.
@@ -35,6 +47,16 @@ pub struct Source {
     pub layout: Layout,
 }
 
+const OTHER_MEASURE: &str = "of another measure, left out";
+const GAP_IN_AGES: &str = "in the ages";
+const OTHER_RATE: &str = "whose given rate is not deaths / exposure, which is used instead";
+
+/// How many signs there are, short of doubts, that the rows were put together wrongly.
+pub(super) fn flaws(findings: &Findings) -> usize {
+    usize::from(findings.has_tallied("gap", GAP_IN_AGES))
+        + usize::from(findings.has_tallied("cell", OTHER_RATE))
+}
+
 type BySeries = BTreeMap<SeriesId, Vec<Record>>;
 
 /// What every row says, as it is written.
@@ -42,8 +64,10 @@ fn records<'a>(sources: &'a [Source], findings: &mut Findings) -> Result<(BySeri
     let (mut all, mut sheets) = (BySeries::new(), Sheets(Vec::new()));
     for source in sources {
         for sheet in &source.sheets {
-            let found = rows::read(sheet, sheets.0.len() as u32, source, findings)?;
-            sheets.0.push(sheet);
+            let number = u16::try_from(sheets.0.len())
+                .map_err(|_| error!("there are more than {} files or sheets", u16::MAX))?;
+            let (found, read) = rows::read(sheet, number, source, findings)?;
+            sheets.0.push(read);
             for (id, records) in found {
                 match all.get_mut(&id) {
                     Some(earlier) => earlier.extend(records),
@@ -52,6 +76,7 @@ fn records<'a>(sources: &'a [Source], findings: &mut Findings) -> Result<(BySeri
             }
         }
     }
+    all.values_mut().for_each(|records| overlaps::drop_repeats(records, &sheets, findings));
     Ok((all, sheets))
 }
 
@@ -59,6 +84,7 @@ fn records<'a>(sources: &'a [Source], findings: &mut Findings) -> Result<(BySeri
 pub fn read_mortality(sources: &[Source], findings: &mut Findings) -> Result<Table> {
     let (mut all, sheets) = records(sources, findings)?;
     leave_out_total_population(&mut all, findings);
+    name_lookalikes(&all, findings);
     convert::headcounts(&mut all, &sheets, findings)?;
     for (id, records) in &mut all {
         convert::probabilities(id, records, findings);
@@ -78,5 +104,20 @@ fn leave_out_total_population(all: &mut BySeries, findings: &mut Findings) {
             total.population
         ));
         all.retain(|id, _| !is_total(id));
+    }
+}
+
+fn name_lookalikes(all: &BySeries, findings: &mut Findings) {
+    let mut names = BTreeMap::new();
+    for SeriesId { population, .. } in all.keys() {
+        let plain = population.split_whitespace().map(squashed).collect::<Vec<_>>();
+        let first = *names.entry(plain).or_insert(population);
+        if first != population && population.chars().filter(|c| c.is_alphabetic()).count() > 3 {
+            findings.tally(
+                "series",
+                "whose population looks like another, and is kept apart",
+                || format!("`{population}` and `{first}`"),
+            );
+        }
     }
 }

@@ -5,11 +5,11 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use graunt_base::error::Result;
 use graunt_mortality::{AgeGroup, SeriesId};
 
-use super::record::{Kind, Record};
+use super::record::{Additions, Kind, Record};
 use super::{Source, convert, overlaps, records};
 use crate::Findings;
 use crate::language::years::Territory;
-use crate::row::Mark;
+use crate::row::{Mark, Rows};
 
 /// Some rows of one sheet.
 pub struct Origins {
@@ -37,7 +37,7 @@ pub fn origins(
         );
     }
     convert::headcounts(&mut all, &sheets, findings)?;
-    let mut marks = BTreeMap::<u32, BTreeSet<Mark>>::new();
+    let mut marks = BTreeMap::<u16, BTreeSet<Mark>>::new();
     for (id, mut records) in all {
         convert::probabilities(&id, &mut records, findings);
         let second =
@@ -56,18 +56,34 @@ pub fn origins(
             for row in
                 [record].into_iter().chain(second.filter(|second| second.gives & record.gives != 0))
             {
-                marks.entry(row.sheet).or_default().insert(row.mark);
+                add_with_parts(
+                    row.mark,
+                    &sheets.of(row).additions,
+                    marks.entry(row.sheet).or_default(),
+                );
             }
         }
     }
-    let of_sheet = |(sheet, marks): (u32, BTreeSet<Mark>)| {
-        let (sheet, mut texts) = (sheets.0[sheet as usize], Vec::new());
+    let of_sheet = |(sheet, marks): (u16, BTreeSet<Mark>)| {
+        let (sheet, mut texts) =
+            (sheets.0[usize::from(sheet)].sheet, BTreeMap::<Mark, Vec<String>>::new());
         sheet.scan(|row| {
-            texts.extend(marks.contains(&row.mark).then(|| row.text()));
-            Ok(texts.len() < marks.len())
+            if marks.contains(&row.mark) {
+                texts.entry(row.mark).or_default().push(row.text());
+            }
+            // Blocks that stood side by side share their rows.
+            Ok(texts.len() < marks.len() || matches!(sheet.rows, Rows::Grid(_)))
         })?;
-        let rows = sheet.rows.numbers(marks).zip(texts).collect();
+        let rows =
+            sheet.rows.numbers(marks).zip(texts.values().map(|blocks| blocks.join(" "))).collect();
         Ok(Origins { sheet: sheet.name.clone(), unit: sheet.rows.unit(), rows })
     };
     marks.into_iter().map(of_sheet).collect()
+}
+
+fn add_with_parts(mark: Mark, additions: &Additions, marks: &mut BTreeSet<Mark>) {
+    if marks.insert(mark) {
+        let parts = additions.range((mark, 0)..=(mark, Mark::MAX));
+        parts.for_each(|&(_, part)| add_with_parts(part, additions, marks));
+    }
 }

@@ -7,10 +7,12 @@ use graunt_base::table::Value;
 use graunt_base::text::quoted;
 use graunt_mortality::SeriesId;
 
-use super::record::{Form, HELD, Record, Sheets};
-use crate::Findings;
+use super::record::{self, DEATHS, EXPOSURE, Form, HELD, Record, Sheets};
+use super::stratum::is_cause;
+use crate::language::vocabulary as known;
 use crate::numbers::looks_numeric;
-use crate::row::{Field, KeptRow};
+use crate::offers::{Basis, Offering, Setting};
+use crate::{Findings, Sheet};
 
 /// Orders a series' records, and leaves each cell with one record for each of its values.
 pub(super) fn resolve(
@@ -27,7 +29,12 @@ pub(super) fn resolve(
         for (slot, measure) in HELD.iter().enumerate() {
             let mut givers = cell.iter().filter(|record| record.has(slot));
             if let (Some(first), Some(second)) = (givers.next(), givers.next()) {
-                return Err(given_twice(id, measure.name(), first, second, sheets));
+                return Err(given_twice(
+                    id,
+                    measure.name(),
+                    [first, second].map(|one| (one, sheets.of(one).sheet)),
+                    findings,
+                ));
             }
         }
     }
@@ -101,32 +108,74 @@ fn without_subtotals(year: &[Record], sheets: &Sheets, findings: &mut Findings) 
     parts
 }
 
+/// Leaves out the repeats of a series in which every cell that is given again has the same values again.
+pub(super) fn drop_repeats(records: &mut Vec<Record>, sheets: &Sheets, findings: &mut Findings) {
+    if !record::sort(records) {
+        return;
+    }
+    let cells = || records.chunk_by(|a, b| a.key() == b.key());
+    let bits = |record: &Record| record.values.map(f64::to_bits);
+    let is_same = |cell: &[Record]| cell.iter().all(|one| bits(one) == bits(&cell[0]));
+    // A list of single deaths also repeats its rows, but some more often than others.
+    let most = cells().map(<[Record]>::len).max().unwrap_or(0);
+    let is_list = records.iter().all(|one| one.values[DEATHS] == 1.0 && !one.has(EXPOSURE));
+    if is_list || !cells().all(|cell| is_same(cell) && (most == 2 || cell.len() == most)) {
+        return;
+    }
+    records.dedup_by(|again, first| {
+        let is_repeat = again.key() == first.key();
+        if is_repeat {
+            let places = || format!("{}, after {}", sheets.place(again), sheets.place(first));
+            findings.tally("cell", "given again with the same values, and read once", places);
+        }
+        is_repeat
+    });
+}
+
 pub(super) fn given_twice(
     id: &SeriesId,
     what: &str,
-    first: &Record,
-    second: &Record,
-    sheets: &Sheets,
+    [(first, sheet), (second, other_sheet)]: [(&Record, &Sheet); 2],
+    findings: &Findings,
 ) -> Error {
-    let (cell, places) =
-        (id.cell(first.year.into(), first.age()), [first, second].map(|r| sheets.place(r)));
-    let error = error!("{cell} has its {what} twice: {} and {}", places[0], places[1]);
-    let sheet = sheets.0[first.sheet as usize];
+    let cell = id.cell(first.year.into(), first.age());
+    let error = error!(
+        "{cell} has its {what} twice: {} and {}",
+        sheet.place(first.mark),
+        other_sheet.place(second.mark)
+    );
     let row = |record: &Record| sheet.rows.head(record.mark, 1).ok()?.pop();
-    let differing = |(one, other): (KeptRow, KeptRow)| {
-        let is_label =
-            |field: &Field| field.value() != Value::Null && !looks_numeric(field.value());
-        let mut columns = sheet.names.iter().zip(one.fields.into_iter().zip(other.fields));
-        let (name, (label, _)) =
-            columns.find(|(_, (a, b))| a != b && is_label(a) && is_label(b))?;
-        Some((name, label.value().to_string()))
+    let Some((one, other)) = row(first).zip(row(second)).filter(|_| first.sheet == second.sheet)
+    else {
+        return error;
     };
-    match (first.sheet == second.sheet).then(|| differing(row(first).zip(row(second))?)).flatten() {
-        Some((name, label)) => error.hint(format!(
-            "the rows differ in column `{name}`; keep one kind, as in `where: {{ {}: {} }}`",
-            quoted(name),
-            quoted(&label)
-        )),
-        None => error,
-    }
+    let (one, other) = (one.row(), other.row());
+    let differs = |&column: &usize| {
+        one.get(column) != other.get(column) && findings.is_unread(&sheet.names[column])
+    };
+    let rank = |&column: &usize| {
+        (
+            !is_cause(sheet, column),
+            looks_numeric(one.get(column)) || looks_numeric(other.get(column)),
+            known::NO_PLACE.occurs_in(&sheet.names[column]),
+        )
+    };
+    let Some(column) = (0..sheet.names.len()).filter(differs).min_by_key(rank) else {
+        return error;
+    };
+    // A blank is the whole, of which labels name parts.
+    let label = if other.get(column) == Value::Null { Value::Null } else { one.get(column) };
+    let (name, label) = (&sheet.names[column], label.to_string());
+    let is_place = known::PLACE.occurs_in(name) || known::POPULATION.occurs_in(name);
+    let offer = if is_cause(sheet, column) || known::SETTLEMENT.is(&label) {
+        Setting::of("sum", name)
+    } else if is_place {
+        Setting::entry("columns", "population", name)
+    } else {
+        Setting::entry("where", name, &label)
+    };
+    let (name, label) = (quoted(name), quoted(&label));
+    error!("{error}, which differ in column `{}`", sheet.names[column])
+        .hint(format!("keep one kind with `where: {{ {name}: {label} }}`, add them with `sum: {name}`, or keep them apart with `columns: {{ population: {name} }}`"))
+        .offering_one_of(Basis::Likely, [offer])
 }

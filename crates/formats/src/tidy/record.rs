@@ -1,11 +1,14 @@
 //! What one row says about one cell. There may be tens of millions, so it is kept small.
 
-use graunt_mortality::AgeGroup;
+use std::collections::BTreeSet;
+
+use graunt_mortality::{AgeGroup, SeriesId};
 
 use crate::language::ages::AgeLabel;
+use crate::language::parts::Part;
 use crate::language::years::Territory;
 use crate::row::Mark;
-use crate::{Measure, Sheet};
+use crate::{Measure, PeriodDeaths, Sheet};
 
 /// What a cell holds, in the order of [`Record::values`].
 pub(super) const HELD: [Measure; 3] = [Measure::Deaths, Measure::Exposure, Measure::Rate];
@@ -18,8 +21,9 @@ pub(super) struct Record {
     /// NaN is missing.
     pub values: [f64; 3],
     pub mark: Mark,
-    pub sheet: u32,
+    pub sheet: u16,
     pub year: i16,
+    pub part: Part,
     pub start: u8,
     /// 0 for an open group.
     pub width: u8,
@@ -41,7 +45,7 @@ pub(super) enum Form {
     Rest,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Kind {
     Plain,
     /// The rate is still a probability of dying.
@@ -51,10 +55,22 @@ pub(super) enum Kind {
 }
 
 /// All the sheets, as records number them.
-pub(super) struct Sheets<'a>(pub Vec<&'a Sheet>);
+pub(super) struct Sheets<'a>(pub Vec<ReadSheet<'a>>);
+
+pub(super) struct ReadSheet<'a> {
+    pub sheet: &'a Sheet,
+    pub period_deaths: Option<PeriodDeaths>,
+    /// Whether its exposures are people, and not person-years.
+    pub has_headcounts: bool,
+    /// Each row that was added to another, after that other.
+    pub additions: Additions,
+}
+
+pub(super) type Additions = BTreeSet<(Mark, Mark)>;
+pub(super) type Series = [(SeriesId, Vec<Record>)];
 
 impl Record {
-    pub fn new(sheet: u32, mark: Mark, year: i32, age: AgeLabel) -> Record {
+    pub fn new(sheet: u16, mark: Mark, (year, part): (i32, Part), age: AgeLabel) -> Record {
         let (start, width, form) = match age {
             AgeLabel::Bare(start) => (start, 1, Form::Bare),
             AgeLabel::Closed(start, width) => (start, width, Form::Settled),
@@ -65,7 +81,7 @@ impl Record {
         };
         let (year, start, width) = (year as i16, start as u8, width as u8);
         let (values, kind) = ([f64::NAN; 3], Kind::Plain);
-        Record { values, mark, sheet, year, start, width, form, kind, gives: 0 }
+        Record { values, mark, sheet, year, part, start, width, form, kind, gives: 0 }
     }
 
     pub fn age(&self) -> AgeGroup {
@@ -82,6 +98,12 @@ impl Record {
         (self.year, self.start, self.end())
     }
 
+    /// Records with the same key speak of the same thing.
+    #[inline]
+    pub fn key(&self) -> ((i16, u8, u16), Kind, u8, Part) {
+        (self.cell(), self.kind, self.gives, self.part)
+    }
+
     pub fn has(&self, slot: usize) -> bool {
         self.gives & (1 << slot) != 0
     }
@@ -93,6 +115,19 @@ impl Record {
 
 impl Sheets<'_> {
     pub fn place(&self, record: &Record) -> String {
-        self.0[record.sheet as usize].place(record.mark)
+        self.of(record).sheet.place(record.mark)
     }
+
+    pub fn of(&self, record: &Record) -> &ReadSheet<'_> {
+        &self.0[usize::from(record.sheet)]
+    }
+}
+
+/// Orders records by their keys, and says whether two have the same.
+pub(super) fn sort(records: &mut [Record]) -> bool {
+    if records.is_sorted_by(|a, b| a.cell() < b.cell()) {
+        return false;
+    }
+    records.sort_by_key(Record::key);
+    records.array_windows().any(|[a, b]| a.key() == b.key())
 }

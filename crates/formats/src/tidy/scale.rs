@@ -1,11 +1,12 @@
 //! Units: rates per 1,000, counts in thousands, and the day on which people were counted.
 
 use graunt_base::error::Result;
-use graunt_mortality::SeriesId;
 
-use super::record::{DEATHS, EXPOSURE, Kind, RATE, Record};
+use super::record::{DEATHS, EXPOSURE, Kind, RATE, Record, Series};
 use super::titles::Titles;
 use crate::language::Heading;
+use crate::language::units::UnitLabel;
+use crate::offers::{Basis, Offering, Setting};
 use crate::{Findings, Layout, Measure, PopulationDate, Sheet};
 
 const USUAL_SCALES: [f64; 4] = [1e2, 1e3, 1e4, 1e5];
@@ -36,12 +37,12 @@ impl Unit {
         }
     }
 
-    /// The options win over the heading, and the heading over the titles.
+    /// The options win over the heading, and the heading over the titles. It `is_alone` if the sheet has no other measure.
     pub fn of(
         heading: &Heading,
         layout: &Layout,
         titles: &Titles,
-        is_beside_deaths: bool,
+        (is_beside_deaths, is_alone): (bool, bool),
         findings: &mut Findings,
     ) -> Result<Option<Unit>> {
         let Some(measure) = heading.measure else { return Ok(None) };
@@ -53,17 +54,55 @@ impl Unit {
                 findings.warn(format!("rates are read as per {per}, as the file says"))
             });
             (unit.scale, unit.is_unstated) = (per.unwrap_or(1.0), per.is_none());
-        } else if measure.is_count() && heading.in_thousands {
+        } else if measure.is_count()
+            && (heading.in_thousands
+                || (titles.thousands_of == Some(measure) && layout.counts_in.is_none()))
+        {
             unit.scale = layout.counts_in.unwrap_or(1000.0);
-            findings.warn(format!("the {} is read in units of {}", measure.name(), unit.scale));
+            findings.warn(format!(
+                "the {} values are read in units of {}",
+                measure.name(),
+                unit.scale
+            ));
         } else if measure.is_count() && layout.counts_in.is_none() && titles.in_thousands {
             let question = error!("the title speaks of thousands").hint(
                 "say `counts_in: 1000` if all the counts are in thousands, or `counts_in: 1`",
             );
-            findings.ask(question, "counts_in", "1000")?;
-            unit.scale = 1000.0;
+            return Err(question.offering_one_of(
+                Basis::Likely,
+                [1000, 1].map(|size| Setting::of("counts_in", size)),
+            ));
+        }
+        let speaks_of_rates = heading.per.is_some() || titles.measure == Some(Measure::Rate);
+        if measure == Measure::Deaths && speaks_of_rates && is_alone {
+            findings.doubt("the deaths are read as counts, though the file speaks of rates".into());
         }
         Ok(Some(unit))
+    }
+
+    /// Under a row's own unit. `None` if that makes it a measure of something else.
+    pub fn under(self, label: UnitLabel, layout: &Layout, is_alone: bool) -> Option<Unit> {
+        let per = |unit: Unit, per: Option<f64>| match per.filter(|_| layout.per.is_none()) {
+            Some(scale) => Unit { scale, is_unstated: false, ..unit },
+            None => unit,
+        };
+        match self.measure {
+            _ if label.is_years && is_alone => None,
+            Measure::Rate | Measure::Qx => {
+                Some(per(self, label.per.or(label.is_share.then_some(100.0))))
+            }
+            Measure::Deaths if label.is_rate && is_alone => {
+                let rate = Unit {
+                    is_unstated: layout.per.is_none(),
+                    ..Unit::stated(Measure::Rate, layout)
+                };
+                Some(per(rate, label.per))
+            }
+            _ if (label.is_share || label.is_rate) && is_alone => None,
+            _ => {
+                Some(Unit { scale: layout.counts_in.or(label.size).unwrap_or(self.scale), ..self })
+            }
+        }
     }
 
     #[inline]
@@ -85,15 +124,15 @@ impl Unit {
             findings.warn(format!(
                 "the population is taken as the mid-year one, and so as the exposure; {SETTLES} settles it"
             ));
-        } else if !findings.has_guessed("population_date") {
+        } else {
             let question = error!("nothing says on which day the population was counted");
-            findings.ask(question.hint(format!("say {SETTLES}")), "population_date", "mid_year")?;
+            return Err(question
+                .hint(format!("say {SETTLES}"))
+                .guessing("population_date", "mid_year"));
         }
         Ok(PopulationDate::MidYear)
     }
 }
-
-type Series = [(SeriesId, Vec<Record>)];
 
 fn records(series: &Series) -> impl Iterator<Item = &Record> + Clone {
     series.iter().flat_map(|(_, records)| records)
@@ -122,7 +161,7 @@ pub(super) fn check_rates(
             });
             per
         }
-        None => ask_if_implausible(series, sheet, findings)?,
+        None => return ask_if_implausible(series, sheet),
     };
     if let Some(per) = per {
         series.iter_mut().flat_map(|(_, all)| all).for_each(|record| record.values[RATE] /= per);
@@ -130,11 +169,7 @@ pub(super) fn check_rates(
     Ok(())
 }
 
-fn ask_if_implausible(
-    series: &Series,
-    sheet: &Sheet,
-    findings: &mut Findings,
-) -> Result<Option<f64>> {
+fn ask_if_implausible(series: &Series, sheet: &Sheet) -> Result<()> {
     let positive = records(series).filter(|record| record.values[RATE] > 0.0);
     // At the highest ages a few deaths can make any rate.
     let has_young = positive.clone().any(|record| record.start < 90);
@@ -143,7 +178,7 @@ fn ask_if_implausible(
     let high = judged.clone().filter(|record| record.values[RATE] > most);
     let Some(first) = high.clone().next().filter(|_| 10 * high.count() > judged.clone().count())
     else {
-        return Ok(None);
+        return Ok(());
     };
     // Gompertz's law, roughly, tells the order of magnitude.
     let usual = |age: u8| 3e-4 + 5e-5 * libm::exp(0.09 * f64::from(age));
@@ -155,8 +190,10 @@ fn ask_if_implausible(
                 "say what the rates are per, probably `per: {per}`; `per: 1` takes them as they are"
             ),
         );
-    findings.ask(question.within(sheet.place(first.mark)), "per", per.to_string())?;
-    Ok(Some(per))
+    let offers = std::iter::once(per).chain(USUAL_SCALES.into_iter().filter(|other| *other != per));
+    Err(question
+        .within(sheet.place(first.mark))
+        .offering_one_of(Basis::Likely, offers.map(|per| Setting::of("per", per))))
 }
 
 pub(super) fn check_probabilities(series: &Series, sheet: &Sheet) -> Result<()> {
@@ -168,7 +205,8 @@ pub(super) fn check_probabilities(series: &Series, sheet: &Sheet) -> Result<()> 
             sheet.place(record.mark),
             record.values[RATE]
         )
-        .hint("say what it is per, as in `per: 1000`")),
+        .hint("say what it is per, as in `per: 1000`")
+        .offering_one_of(Basis::Likely, [1000, 100_000, 100].map(|per| Setting::of("per", per)))),
         None => Ok(()),
     }
 }

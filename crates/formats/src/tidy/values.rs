@@ -1,84 +1,39 @@
 //! Finds the columns that hold values, and the sex, year or age that their names give.
 
 use graunt_base::error::Result;
-use graunt_base::table::Value;
-use graunt_base::text::some_of;
 use graunt_mortality::Sex;
 use indexmap::IndexMap;
 
-use super::columns::{self, LabelColumns};
+use super::columns::LabelColumns;
+use super::row_units::RowUnits;
+use super::suggestions;
 use super::titles::Titles;
-use crate::language::ages::{self, AgeLabel};
-use crate::language::labels::Labelled;
-use crate::language::years::YearLabel;
+use super::value_column::{Across, ValueColumn};
 use crate::language::{Heading, vocabulary as known};
 use crate::numbers::looks_numeric;
+use crate::offers::Offering;
 use crate::{Findings, Layout, Measure, Role, Sheet};
-
-/// The labels that a column's name gives to all its values.
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub(super) struct Across {
-    pub sex: Option<Sex>,
-    pub year: Option<YearLabel>,
-    pub age: Option<AgeLabel>,
-}
-
-#[derive(Clone)]
-pub(super) struct ValueColumn {
-    pub column: usize,
-    /// Its measure is `None` where each row names its own.
-    pub heading: Heading,
-    age: Option<AgeLabel>,
-}
 
 /// The columns that are about the same cell.
 pub(super) type Groups = IndexMap<Across, Vec<ValueColumn>>;
-
-impl ValueColumn {
-    /// `ages_across` is given where the name may hold an age.
-    fn new(sheet: &Sheet, column: usize, ages_across: Option<&Layout>) -> ValueColumn {
-        let (mut age, mut pieces) = (None, sheet.pieces[column].clone());
-        for piece in &mut pieces {
-            let Some(layout) = ages_across.filter(|_| age.is_none()) else { break };
-            let found = match layout.age(Value::Text(piece)) {
-                Ok(Labelled::Part(label)) => Some(("", label)),
-                _ => ages::age_at_end(piece),
-            };
-            if let Some((before, label)) = found {
-                age = Some(label);
-                piece.truncate(before.len());
-            }
-        }
-        let mut heading = Heading::of_name(&pieces.join(" "));
-        if pieces.len() > 1 || age.is_some() {
-            // The upper row may say what the lower one counts along.
-            for dimension in [&known::AGE, &known::SEX, &known::YEAR] {
-                dimension.take(&mut heading.rest);
-            }
-        }
-        ValueColumn { column, heading, age }
-    }
-
-    fn across(&self) -> Across {
-        Across { sex: self.heading.sex, year: self.heading.year, age: self.age }
-    }
-}
 
 pub(super) fn find(
     sheet: &Sheet,
     layout: &Layout,
     labels: &LabelColumns,
-    titles: &Titles,
+    (titles, units): (&Titles, &RowUnits),
     findings: &mut Findings,
 ) -> Result<Groups> {
     let is_free = |column: &usize| {
-        !sheet.pieces[*column].is_empty() && labels.values().all(|label| label != column)
+        !sheet.pieces[*column].is_empty()
+            && labels.values().all(|label| label != column)
+            && !units.has(*column)
     };
     let has_ages = labels.contains_key(&Role::Age) || layout.constants.contains_key(&Role::Age);
     let free = (0..sheet.names.len()).filter(is_free);
     let free: Vec<ValueColumn> =
         free.map(|at| ValueColumn::new(sheet, at, (!has_ages).then_some(layout))).collect();
-    let mut chosen = named_by_user(sheet, layout, &free)?;
+    let mut chosen = named_by_user(sheet, layout, &free, findings)?;
     let is_unclaimed = |value: &&ValueColumn| {
         value.heading.rest.is_empty()
             && chosen.iter().all(|other| other.column != value.column)
@@ -100,18 +55,39 @@ pub(super) fn find(
     if chosen.is_empty() || layout.measure.is_some() {
         let plain =
             if plain.is_empty() && chosen.is_empty() { lone(sheet, layout, &free) } else { plain };
+        if let Some(unit) = units.of_other_measure().filter(|_| {
+            chosen.is_empty() && layout.measure.is_none() && !labels.contains_key(&Role::Measure)
+        }) {
+            return Err(error!(
+                "its values are no deaths, rates or populations: every row has {unit}"
+            )
+            .hint("`read` takes any table")
+            .not_mortality());
+        }
         chosen.extend(with_measure(plain, sheet, layout, labels, titles, findings)?);
     }
     if chosen.is_empty() {
-        return Err(columns::absent(sheet, Role::Deaths));
+        let numeric: Vec<_> = free.iter().filter(|value| is_numeric(sheet, value)).collect();
+        return Err(suggestions::absent_values(sheet, &numeric, labels));
     }
     keep_the_best(&mut chosen, layout, labels);
-    report(sheet, &chosen, &free, findings);
+    for value in &chosen {
+        let subject = value.heading.measure.map_or("values", Measure::name);
+        findings.fact(subject, format!("`{}`", sheet.names[value.column]));
+        value.remarks.iter().for_each(|remark| {
+            findings.warn(format!("the columns that are read also say `{remark}`"))
+        });
+    }
     group(sheet, chosen)
 }
 
 /// `columns: { rate: mx }` names one column, or `mx` under each sex or year.
-fn named_by_user(sheet: &Sheet, layout: &Layout, free: &[ValueColumn]) -> Result<Vec<ValueColumn>> {
+fn named_by_user(
+    sheet: &Sheet,
+    layout: &Layout,
+    free: &[ValueColumn],
+    findings: &mut Findings,
+) -> Result<Vec<ValueColumn>> {
     let mut chosen = Vec::new();
     for measure in Measure::ALL.into_iter().filter(|m| !layout.constants.contains_key(&m.role())) {
         let Some(wanted) = layout.columns.get(&measure.role()) else { continue };
@@ -125,10 +101,17 @@ fn named_by_user(sheet: &Sheet, layout: &Layout, free: &[ValueColumn]) -> Result
         let mut found: Vec<ValueColumn> = free.iter().filter(is_like).cloned().collect();
         if sheet.column(wanted).is_some() || found.is_empty() {
             let column = sheet.require(wanted, &format!("the {}", measure.name()))?;
-            let one = ValueColumn::new(sheet, column, None);
+            let mut one = ValueColumn::new(sheet, column, None);
+            let name = &sheet.names[column];
+            let is_ratio = name.contains('%')
+                || known::AS_SHARE.occurs_in(name)
+                || one.heading.measure.is_some_and(|own| !own.is_count());
+            if measure.is_count() && is_ratio {
+                findings.doubt(format!("column `{name}` is read as a count, though its name is that of a rate or a share"));
+            }
             // A letter in a name of the user's own is no sex.
-            let sex = Heading::of_title(&sheet.names[column]).sex;
-            found = vec![ValueColumn { heading: Heading { sex, ..one.heading }, ..one }];
+            one.heading.sex = Heading::of_title(name).sex;
+            found = vec![one];
         }
         found.iter_mut().for_each(|value| value.heading.measure = Some(measure));
         chosen.extend(found);
@@ -169,14 +152,16 @@ fn with_measure(
         _ if labels.contains_key(&Role::Measure) => None,
         (_, Some(titled)) => {
             let (name, measure) = (&sheet.name, titled.name());
-            findings.warn(format!("{name}: the values are read as `{measure}`, from the title"));
+            findings.warn(format!(
+                "{name}: the values are read as `{measure}`, from the title: `{}`",
+                titles.subject
+            ));
             Some(titled)
         }
         _ => {
-            let question =
-                error!("nothing says what the values under `{}` are", sheet.names[first.column])
-                    .hint("say `measure: deaths`, `exposure`, `rate`, `qx` or `headcount`");
-            return Err(question);
+            let has_ages = labels.contains_key(&Role::Age)
+                || plain.iter().any(|value| value.across().age.is_some());
+            return Err(suggestions::unknown_measure(sheet, first.column, has_ages));
         }
     };
     plain.iter_mut().for_each(|value| value.heading.measure = measure);
@@ -202,27 +187,16 @@ fn keep_the_best(chosen: &mut Vec<ValueColumn>, layout: &Layout, labels: &LabelC
             heading.sex = heading.sex.or(heading.is_total.then_some(Sex::Total));
         }
     }
-    let tests: [fn(Across) -> bool; 3] =
-        [|at| at.sex.is_some(), |at| at.year.is_some(), |at| at.age.is_some()];
+    let tests: [fn(Across) -> bool; 4] = [
+        |at| at.sex.is_some(),
+        |at| at.year.is_some(),
+        |at| at.age.is_some(),
+        |at| at.part.is_some(),
+    ];
     for has_label in tests {
         if chosen.iter().any(|value| has_label(value.across())) {
             chosen.retain(|value| has_label(value.across()));
         }
-    }
-}
-
-fn report(sheet: &Sheet, chosen: &[ValueColumn], free: &[ValueColumn], findings: &mut Findings) {
-    for value in chosen {
-        let subject = value.heading.measure.map_or("values", Measure::name);
-        findings.fact(subject, format!("`{}`", sheet.names[value.column]));
-    }
-    let is_read = |value: &ValueColumn| chosen.iter().any(|other| other.column == value.column);
-    let unread = free.iter().filter(|value| !is_read(value) && is_numeric(sheet, value));
-    let unread: Vec<String> = unread.map(|v| format!("`{}`", sheet.names[v.column])).collect();
-    unread.iter().for_each(|name| findings.fact("not read", name));
-    // Where labels run across, a column that is not understood may be a year or a sex lost.
-    if !unread.is_empty() && chosen.iter().any(|value| value.across() != Across::default()) {
-        findings.warn(format!("columns of numbers that are not read: {}", some_of(unread, 12)));
     }
 }
 
@@ -246,7 +220,7 @@ fn group(sheet: &Sheet, chosen: Vec<ValueColumn>) -> Result<Groups> {
             }
             Some(rival) => {
                 let role = measure.map_or(Role::Deaths, Measure::role);
-                return Err(columns::ambiguous(sheet, role, &[rival.column, value.column]));
+                return Err(suggestions::ambiguous(sheet, role, &[rival.column, value.column]));
             }
         }
     }

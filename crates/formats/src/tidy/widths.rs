@@ -2,13 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use graunt_mortality::SeriesId;
-
-use super::record::{DEATHS, EXPOSURE, Form, Record};
+use super::record::{DEATHS, EXPOSURE, Form, Record, Series};
 use crate::language::ages::OLDEST;
 use crate::{Findings, LastAge};
-
-type Series = [(SeriesId, Vec<Record>)];
 
 fn records(series: &mut Series) -> impl Iterator<Item = &mut Record> {
     series.iter_mut().flat_map(|(_, records)| records)
