@@ -6,11 +6,11 @@ use crate::bundles::zipped;
 use crate::project::{HEADER, PIPELINE, Project, assert_near, assert_says};
 use crate::reading::ingesting;
 
-const CELL: [&str; 7] = ["population", "sex", "year", "age", "width", "deaths", "exposure"];
+pub const CELL: [&str; 7] = ["population", "sex", "year", "age", "width", "deaths", "exposure"];
 
 /// Also gives the warnings.
 #[track_caller]
-fn assert_cells(project: &Project, expected: &[&str]) -> String {
+pub fn assert_cells(project: &Project, expected: &[&str]) -> String {
     let told = project.run().stderr;
     let cells: Vec<String> =
         project.show("data").rows().map(|row| row.key(&CELL).trim_end().into()).collect();
@@ -224,7 +224,7 @@ fn inspect_prints_a_step_that_can_be_pasted() {
         b"Kommune data\n\xc5r;K\xf8n;Alder;D\xf8de;Exposure\n2000;M\xe6nd;0;1;99,5\n",
     );
     let told = project.call(&["inspect", "my $file.csv"]).succeeds().stdout;
-    assert_says(&told, &["semicolons", "years         2000", "encoding: windows-1252  # a guess"]);
+    assert_says(&told, &["semicolons", "years         2000", "read as windows-1252", "# a guess"]);
     project.write(PIPELINE, format!("steps:\n{}", told.split_once("Step\n").unwrap().1));
     assert_cells(&project, &["my $file male 2000 0 1 1 99.5"]);
 }

@@ -2,16 +2,11 @@
 //!
 //! Where there are several offers, the one whose table raises the fewest doubts is kept.
 
-use std::collections::BTreeMap;
-
 use graunt_base::error::{Error, Result};
 use graunt_base::table::Table;
-use graunt_base::text::quoted;
-use serde::de::DeserializeOwned;
-use serde::de::value::StrDeserializer;
 
 use crate::offers::{Basis, Offering, Remedy, Setting};
-use crate::{Dialect, File, Findings, Labels, Layout, Source, tidy};
+use crate::{Dialect, File, Findings, Layout, Source, tidy};
 
 /// Each one reads the files.
 const MOST_ATTEMPTS: usize = 60;
@@ -56,72 +51,16 @@ impl Advice {
         (self.findings.doubt_count(), tidy::flaws(&self.findings))
     }
 
-    /// The options as they go between the braces of a step.
+    /// The options that the file gives ground for, as they go between the braces of a step.
     pub fn in_one_line(&self) -> String {
         let mut options = indexmap::IndexMap::<&str, Vec<&Setting>>::new();
-        for setting in self.choices.iter().flat_map(|choice| &choice.settings) {
+        let grounded = self.choices.iter().filter(|choice| choice.basis != Basis::Unknown);
+        for setting in grounded.flat_map(|choice| &choice.settings) {
             options.entry(setting.option).or_default().push(setting);
         }
         let written =
             options.iter().map(|(option, all)| format!("{option}: {}", Setting::in_one_line(all)));
         written.collect::<Vec<_>>().join(", ")
-    }
-}
-
-impl Setting {
-    /// The value of an option that has all these settings, in YAML.
-    pub fn in_one_line(all: &[&Setting]) -> String {
-        let items: Vec<String> = all.iter().map(|one| one.item()).collect();
-        match all {
-            [Setting { key: Some(_), .. }, ..] => format!("{{ {} }}", items.join(", ")),
-            [_] => items.concat(),
-            _ => format!("[{}]", items.join(", ")),
-        }
-    }
-
-    /// `key: value`, or the value alone.
-    pub fn item(&self) -> String {
-        let key = self.key.as_ref().map(|key| format!("{}: ", quoted(key)));
-        key.unwrap_or_default() + &quoted(&self.value)
-    }
-
-    fn apply(&self, dialect: &mut Dialect, layout: &mut Layout) -> Result<()> {
-        fn named<T: DeserializeOwned>(name: &str) -> Result<T> {
-            T::deserialize(StrDeserializer::<Error>::new(name))
-        }
-        fn put<K: Ord, V>(map: &mut BTreeMap<K, V>, key: K, value: V) {
-            map.insert(key, value);
-        }
-        let (key, value) = (self.key.clone().unwrap_or_default(), self.value.clone());
-        match self.option {
-            "sheet" => dialect.sheets = vec![value],
-            "member" => dialect.members = vec![value],
-            "encoding" => dialect.encoding = Some(value),
-            "decimal" => dialect.decimal = Some(named(&value)?),
-            "dash" => dialect.dash = Some(named(&value)?),
-            "missing" => dialect.missing.push(value),
-            "where" => put(&mut dialect.keep, key, Labels::Only(vec![value])),
-            "columns" => put(&mut layout.columns, named(&key)?, value),
-            "set" => put(&mut layout.constants, named(&key)?, value),
-            "sexes" => put(&mut layout.sexes, key, named(&value)?),
-            "ages" => put(&mut layout.ages, key, value),
-            "measure" => layout.measure = Some(named(&value)?),
-            "per" => layout.per = value.parse().ok(),
-            "counts_in" => layout.counts_in = value.parse().ok(),
-            "population_date" => layout.population_date = Some(named(&value)?),
-            "period" => layout.period = Some(named(&value)?),
-            "period_deaths" => layout.period_deaths = Some(named(&value)?),
-            "sum" => layout.sum.push(value),
-            other => bail!("`{other}` is not an option"),
-        }
-        Ok(())
-    }
-
-    /// Whether the two cannot both be written.
-    fn rivals(&self, other: &Setting) -> bool {
-        let is_list = matches!(self.option, "missing" | "sum");
-        (self.option, &self.key) == (other.option, &other.key)
-            && (!is_list || self.value == other.value)
     }
 }
 

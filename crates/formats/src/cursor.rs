@@ -34,14 +34,16 @@ impl<T: Clone> Cursor<T> {
         }
     }
 
+    #[inline]
     pub fn is_given(&self) -> bool {
-        self.column.is_some() || self.label != Field::Blank
+        self.column.is_some() || !matches!(self.label, Field::Blank)
     }
 
     pub fn is_blank_in(&self, row: Row) -> bool {
         self.column.is_some_and(|column| row.get(column) == Value::Null)
     }
 
+    #[inline]
     pub fn set(&mut self, label: Value, mark: Mark) {
         match (&mut self.label, label) {
             (Field::Text(kept), Value::Text(text)) => text.clone_into(kept),
@@ -51,6 +53,7 @@ impl<T: Clone> Cursor<T> {
     }
 
     /// Takes the label of a row that has no values, if it has one.
+    #[inline]
     pub fn pass(&mut self, row: Row) {
         if let Some(column) = self.column.filter(|_| !self.is_blank_in(row)) {
             self.set(row.get(column), row.mark);
@@ -58,7 +61,7 @@ impl<T: Clone> Cursor<T> {
     }
 
     /// Moves to a row, and says whether it has a label of its own.
-    #[inline]
+    #[inline(always)]
     pub fn advance(&mut self, row: Row) -> bool {
         let Some(column) = self.column else { return true };
         let label = row.get(column);
@@ -67,7 +70,7 @@ impl<T: Clone> Cursor<T> {
                 self.first_blank.get_or_insert(row.mark);
                 return false;
             }
-            (Field::Text(kept), Value::Text(text)) => kept == text,
+            (Field::Text(kept), Value::Text(text)) => is_equal(kept.as_bytes(), text.as_bytes()),
             (Field::Number(kept), _) => label.number() == Some(*kept),
             _ => false,
         };
@@ -85,8 +88,20 @@ impl<T: Clone> Cursor<T> {
     }
 
     /// `subject` is for messages.
-    #[inline]
+    #[inline(always)]
     pub fn meaning(
+        &mut self,
+        sheet: &Sheet,
+        subject: &str,
+        parse: impl FnOnce(Value) -> Result<T>,
+    ) -> Result<T> {
+        match &self.meaning {
+            Some(meaning) if self.first_blank.is_none() => Ok(meaning.clone()),
+            _ => self.find_meaning(sheet, subject, parse),
+        }
+    }
+
+    fn find_meaning(
         &mut self,
         sheet: &Sheet,
         subject: &str,
@@ -125,4 +140,10 @@ impl<T: Clone> Cursor<T> {
     pub fn forgive(&mut self, row: Row) {
         self.first_blank = self.first_blank.filter(|&blank| blank != row.mark);
     }
+}
+
+/// Labels are too short to be worth a call of `memcmp`.
+#[inline(always)]
+fn is_equal(one: &[u8], other: &[u8]) -> bool {
+    one.len() == other.len() && one.iter().zip(other).all(|(a, b)| a == b)
 }

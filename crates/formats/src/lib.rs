@@ -26,6 +26,7 @@ mod numbers;
 mod offers;
 mod options;
 mod row;
+mod setting;
 mod sheet;
 mod sheet_numbers;
 #[cfg(test)]

@@ -3,6 +3,7 @@
 use graunt_base::table::Value;
 
 use super::Decimal;
+use super::visible::{is_wide, narrow};
 
 const MISSING_MARKS: [&str; 23] = [
     ".",
@@ -52,7 +53,7 @@ impl Decimal {
     }
 
     /// The usual case, quickly. Fifteen digits and their power of ten are exact, so one division rounds rightly.
-    #[inline]
+    #[inline(always)]
     pub(super) fn parse_short(self, text: &str) -> Option<f64> {
         let mark = if self == Decimal::Point { b'.' } else { b',' };
         let (mut digits, mut scale, mut has_mark) = (0_i64, 1_i64, false);
@@ -112,6 +113,9 @@ pub(super) fn entry(value: Value, decimal: Decimal) -> Entry {
     };
     if let Some(number) = decimal.parse(text) {
         return Entry::Number(number);
+    }
+    if text.contains(is_wide) {
+        return entry(Value::Text(&text.chars().map(narrow).collect::<String>()), decimal);
     }
     let bare = without_flags(text).unwrap_or(text);
     if MISSING_MARKS.iter().any(|mark| mark.eq_ignore_ascii_case(bare)) {

@@ -4,13 +4,7 @@ use std::fmt::{self, Display};
 
 use graunt_base::error::Error;
 
-/// An option's value, or one entry of it.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Setting {
-    pub option: &'static str,
-    pub key: Option<String>,
-    pub value: String,
-}
+pub use crate::setting::Setting;
 
 /// What it shows when an offer leads to a table.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,16 +23,6 @@ pub(super) enum Remedy {
     Offers(Basis, Vec<Vec<Setting>>),
     /// The table is about something else, and is one for `read`.
     NotMortality,
-}
-
-impl Setting {
-    pub(super) fn of(option: &'static str, value: impl Display) -> Setting {
-        Setting { option, key: None, value: value.to_string() }
-    }
-
-    pub(super) fn entry(option: &'static str, key: &str, value: impl Display) -> Setting {
-        Setting { key: Some(key.into()), ..Setting::of(option, value) }
-    }
 }
 
 impl Remedy {

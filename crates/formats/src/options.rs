@@ -150,8 +150,10 @@ impl Layout {
     /// What the user says that the label means, or else what it usually does.
     #[inline]
     pub(super) fn age(&self, label: Value) -> Result<Labelled<AgeLabel>> {
-        let text = (!self.ages.is_empty()).then(|| label.to_string());
-        match text.and_then(|text| self.ages.get(&text)) {
+        if self.ages.is_empty() {
+            return ages::age(label);
+        }
+        match self.ages.get(&label.to_string()) {
             Some(meaning) => ages::age(Value::Text(meaning)),
             None => ages::age(label),
         }
@@ -198,6 +200,7 @@ impl Measure {
         self.role().name()
     }
 
+    #[inline]
     pub(super) fn is_count(self) -> bool {
         !matches!(self, Measure::Rate | Measure::Qx)
     }

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use arrow_array::Array;
 use bytes::Bytes;
 use graunt_base::error::{Attempt, Result};
 use graunt_base::table::{Column, Value};
@@ -49,6 +50,7 @@ pub(super) enum Rows {
 }
 
 impl Field {
+    #[inline]
     pub fn of(value: Value) -> Field {
         match value {
             Value::Null => Field::Blank,
@@ -58,6 +60,7 @@ impl Field {
         }
     }
 
+    #[inline]
     pub fn value(&self) -> Value<'_> {
         match self {
             Field::Blank => Value::Null,
@@ -74,6 +77,17 @@ fn trimmed(text: &str) -> Value<'_> {
         return Value::Text(text);
     }
     without_space(text)
+}
+
+/// As `Column::get`, which is not inlined here.
+#[inline]
+fn typed(column: &Column, row: usize) -> Value<'_> {
+    match column {
+        Column::Text(array) if array.is_valid(row) => trimmed(array.value(row)),
+        Column::Int(array) if array.is_valid(row) => Value::Int(array.value(row)),
+        Column::Float(array) if array.is_valid(row) => Value::Float(array.value(row)),
+        other => other.get(row),
+    }
 }
 
 #[inline(never)]
@@ -100,6 +114,7 @@ impl KeptRow {
 }
 
 impl<'a> Row<'a> {
+    #[inline]
     pub fn len(self) -> usize {
         match self.fields {
             Fields::Parsed(record) => record.len(),
@@ -116,10 +131,7 @@ impl<'a> Row<'a> {
             Fields::Parsed(record) => record.get(column).map_or(Value::Null, trimmed),
             Fields::Cut(fields) => fields.get(column).map_or(Value::Null, |text| trimmed(text)),
             Fields::Kept(fields) => fields.get(column).map_or(Value::Null, Field::value),
-            Fields::Columns(columns) => match columns[column].get(self.mark as usize) {
-                Value::Text(text) => trimmed(text),
-                other => other,
-            },
+            Fields::Columns(columns) => typed(&columns[column], self.mark as usize),
         }
     }
 

@@ -59,7 +59,15 @@ impl Sheet {
         let mut head = rows.head(0, SAMPLE)?;
         ensure!(!head.is_empty(), "it is empty");
         let located = header::locate(&rows, &head, dialect.header)?;
-        let sample = head.split_off(located.end);
+        let mut sample = head.split_off(located.end);
+        // In a row of units, a dash is a number that has none.
+        let is_ruled = |row: &KeptRow| {
+            row.row().get(0) == Value::Null
+                && row.row().filled().all(|value| value == Value::Text("-"))
+        };
+        if sample.len() > 1 && is_ruled(&sample[0]) {
+            sample.remove(0);
+        }
         let mut header = head.split_off(located.start);
         header::allow_for_row_numbers(&mut header, &sample);
         let pieces = header::names(&header.iter().map(KeptRow::row).collect::<Vec<_>>());

@@ -107,11 +107,18 @@ impl<'a> Numbers<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn read(&self, row: Row, column: usize, findings: &mut Findings) -> Result<Option<f64>> {
-        match self.entry(row.get(column), column) {
-            Entry::Number(number) => Ok(Some(number)),
-            other => self.resolve(other, row.get(column), (row.mark, column), findings),
+        let value = row.get(column);
+        let plain = match value {
+            _ if !self.dialect.missing.is_empty() => None,
+            Value::Text(text) => self.marks[column].parse_short(text),
+            Value::Float(number) if number.is_finite() => Some(number),
+            _ => None,
+        };
+        match plain {
+            Some(number) => Ok(Some(number)),
+            None => self.resolve(self.entry(value, column), value, (row.mark, column), findings),
         }
     }
 

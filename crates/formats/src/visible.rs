@@ -41,3 +41,12 @@ pub(super) fn visible(text: &str) -> Cow<'_, str> {
 pub(super) fn is_same(label: &str, wanted: &str) -> bool {
     label.to_lowercase() == visible(wanted).trim().to_lowercase()
 }
+
+/// Whether it is a letter, digit or sign of ASCII as East Asian keyboards type it.
+pub(super) fn is_wide(symbol: char) -> bool {
+    ('\u{ff01}'..='\u{ff5e}').contains(&symbol)
+}
+
+pub(super) fn narrow(symbol: char) -> char {
+    if is_wide(symbol) { char::from((u32::from(symbol) - 0xfee0) as u8) } else { symbol }
+}

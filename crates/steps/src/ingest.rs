@@ -140,9 +140,10 @@ impl Ingest {
                     .then_some(advice)
             },
         );
-        let Some(options) = advice.map(|advice| advice.in_one_line()) else { return error };
+        let options = advice.map(|advice| advice.in_one_line());
+        let Some(options) = options.filter(|options| !options.is_empty()) else { return error };
         let own = error.advice().map(|hint| format!("{hint}. ")).unwrap_or_default();
-        error.hint(format!("{own}It can be read with `{options}`; check that these are true of it"))
+        error.hint(format!("{own}Try `{options}`, if that is true of the file"))
     }
 }
 

@@ -58,7 +58,14 @@ pub(super) fn detect(bytes: &[u8]) -> Result<(&'static Encoding, String)> {
     let differing = taken.iter().zip(&western).find(|(taken, western)| taken != western);
     let is_thin = words.len() < ENOUGH_WORDS && merit(WINDOWS_1252) == (known, odd);
     let question = match differing {
-        Some((one, other)) if is_thin => {
+        // No spreadsheet writes these, and the detector names them for a word or two.
+        Some((_, other)) if is_thin && best.name().starts_with("ISO") => {
+            return Ok((WINDOWS_1252, shortened(other, 30)));
+        }
+        // A word that is all of another alphabet is no Western one.
+        Some((one, other))
+            if is_thin && one.contains(|letter: char| letter.is_ascii_alphabetic()) =>
+        {
             error!("it has `{one}` if it is {}, and `{other}` if windows-1252", best.name())
         }
         _ if known == 0
@@ -74,7 +81,8 @@ pub(super) fn detect(bytes: &[u8]) -> Result<(&'static Encoding, String)> {
     };
     let question = question
         .hint("name the code page, as in `encoding: windows-1252`, or save the file as UTF-8");
-    Err(question.guessing("encoding", "windows-1252"))
+    let is_hopeless = western.iter().any(|word| word.contains(char::is_control));
+    Err(if is_hopeless { question } else { question.guessing("encoding", "windows-1252") })
 }
 
 fn is_known(word: &str) -> bool {

@@ -138,8 +138,13 @@ pub(super) fn read(file: &Packed, text: &str) -> Result<Option<Sheet>> {
     let sexes: Vec<(&str, usize)> = sexes.iter().map(position).collect::<Result<_>>()?;
 
     let (mut rows, mut cohorts) = (Vec::new(), Vec::new());
+    let mut fields = Vec::new();
     for (number, line) in lines {
-        let fields: Vec<&str> = line.split_whitespace().collect();
+        fields.clear();
+        match line.is_ascii() {
+            true => fields.extend(line.split_ascii_whitespace()),
+            false => fields.extend(line.split_whitespace()),
+        }
         ensure!(
             fields.len() == header.len(),
             "line {number} has {} fields, and the header has {}",

@@ -1,7 +1,9 @@
 //! Stata's `.dta`, with its value labels and dates as text.
 
-use std::io::Cursor;
+use std::cell::Cell;
+use std::io::{self, Read};
 
+use dta::stata::dta::byte_order::ByteOrder;
 use dta::stata::dta::dta_reader::DtaReader;
 use dta::stata::dta::long_string_ref::LongStringRef;
 use dta::stata::dta::long_string_table::LongStringTable;
@@ -30,9 +32,11 @@ pub(super) fn is_stata(bytes: &[u8]) -> bool {
 
 pub(super) fn read(bytes: &[u8]) -> Result<Table> {
     const ATTEMPT: &str = "cannot read it as a Stata file";
-    let header = DtaReader::new().from_reader(Cursor::new(bytes)).read_header().or_fail(ATTEMPT)?;
+    let unread = Cell::new(bytes);
+    let header = DtaReader::new().from_reader(Shared(&unread)).read_header().or_fail(ATTEMPT)?;
     let width = header.header().variable_count() as usize;
     ensure!((1..=bytes.len()).contains(&width), "it has no variables, or is cut short");
+    let is_big_endian = header.header().byte_order() == ByteOrder::BigEndian;
     let mut notes = header.read_schema().or_fail(ATTEMPT)?;
     notes.skip_to_end().or_fail(ATTEMPT)?;
     let mut records = notes.into_record_reader().or_fail(ATTEMPT)?;
@@ -53,6 +57,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Table> {
             }
         }
     }
+    ensure!(has_sound_lengths(bytes, unread.get(), is_big_endian), "it is damaged or cut short");
     let (mut long_texts, mut labels) = (LongStringTable::for_reading(), ValueLabelTable::new());
     let mut rest = records.into_long_string_reader().or_fail(ATTEMPT)?;
     rest.read_remaining_into(&mut long_texts).or_fail(ATTEMPT)?;
@@ -88,6 +93,47 @@ pub(super) fn read(bytes: &[u8]) -> Result<Table> {
         table = table.with(name, column);
     }
     Ok(table)
+}
+
+/// The crate sets aside as much memory as a long text or a set of labels claims, which in a damaged file may be gigabytes.
+/// `rest` is what follows the rows.
+fn has_sound_lengths(file: &[u8], mut rest: &[u8], is_big_endian: bool) -> bool {
+    let length = |rest: &[u8], at: usize| {
+        let bytes = *rest.get(at..)?.first_chunk()?;
+        Some(if is_big_endian { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) }
+            as usize)
+    };
+    let version = file.get(28..31).filter(|_| file[0] == b'<');
+    // Where each has its length, and how much comes before its contents.
+    let long_text = if version == Some(b"117") { (12, 16) } else { (16, 20) };
+    let labels = if version.is_some_and(|version| version != b"117") { (0, 136) } else { (0, 40) };
+    while file[0] == b'<' || file[0] >= 108 {
+        let tags: [&[u8]; 6] =
+            [b"</data>", b"<strls>", b"</strls>", b"<value_labels>", b"</lbl>", b"<lbl>"];
+        for tag in tags.into_iter().filter(|_| version.is_some()) {
+            rest = rest.strip_prefix(tag).unwrap_or(rest);
+        }
+        let (at, head) =
+            if version.is_some() && rest.starts_with(b"GSO") { long_text } else { labels };
+        let Some(length) = length(rest, at).filter(|_| !rest.starts_with(b"</value_labels>"))
+        else {
+            break;
+        };
+        if rest.split_off(..head + length).is_none() {
+            return false;
+        }
+    }
+    true
+}
+
+/// The bytes that are not read yet, which can be looked at while the crate has the reader.
+struct Shared<'a>(&'a Cell<&'a [u8]>);
+
+impl Read for Shared<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut rest = self.0.get();
+        rest.read(buffer).inspect(|_| self.0.set(rest))
+    }
 }
 
 /// Stata keeps numbers in single precision by default, in which 0.008 is not quite 0.008.

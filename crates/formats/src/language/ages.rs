@@ -27,10 +27,15 @@ pub enum AgeLabel {
     Rest,
 }
 
+#[inline]
 pub fn age(value: Value) -> Result<Labelled<AgeLabel>> {
     if let Some(age) = whole(value).filter(|age| (0..=OLDEST).contains(age)) {
         return Ok(Labelled::Part(AgeLabel::Bare(age)));
     }
+    age_in_words(value)
+}
+
+fn age_in_words(value: Value) -> Result<Labelled<AgeLabel>> {
     let text = value.to_string();
     labelled(uncoded(&text))
         .or_else(|| labelled(after_subject(&text)?))

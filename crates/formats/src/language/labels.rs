@@ -64,7 +64,19 @@ pub fn sex(value: Value) -> Result<Labelled<Sex>> {
     }
 }
 
+#[inline]
 pub fn whole(value: Value) -> Option<i32> {
+    match value {
+        Value::Text(text)
+            if (1..=4).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit()) =>
+        {
+            Some(text.bytes().fold(0, |number, digit| 10 * number + i32::from(digit - b'0')))
+        }
+        _ => any_whole(value),
+    }
+}
+
+fn any_whole(value: Value) -> Option<i32> {
     let number = match value {
         Value::Text(text) => match text.parse::<i32>() {
             Ok(whole) => return Some(whole),

@@ -23,6 +23,7 @@ pub enum Part {
 }
 
 impl Part {
+    #[inline]
     pub fn is_within_year(self) -> bool {
         !matches!(self, Part::Whole | Part::Years(_))
     }

@@ -3,6 +3,8 @@
 use std::collections::HashSet;
 use std::sync::OnceLock;
 
+use crate::visible::narrow;
+
 /// What a decoder leaves in place of a letter that it could not read.
 const LOST: char = char::REPLACEMENT_CHARACTER;
 const LONGEST_PHRASE: usize = 7;
@@ -39,7 +41,9 @@ pub fn words(text: &str) -> Vec<String> {
     let mut words = Vec::<String>::new();
     let mut before = None::<char>;
     // Accents can also be characters of their own.
-    for symbol in text.chars().filter(|symbol| !('\u{300}'..='\u{36f}').contains(symbol)) {
+    for symbol in
+        text.chars().map(narrow).filter(|symbol| !('\u{300}'..='\u{36f}').contains(symbol))
+    {
         if !symbol.is_alphanumeric() && symbol != LOST {
             before = None;
             continue;

@@ -70,11 +70,30 @@ impl<'a> Calendar<'a> {
             labels.clone().all(|part| part.is_some())
                 && labels.any(|part| part != Some(Part::Whole))
         };
+        // The day of a census or of a download divides no year.
+        let divides_years = |&column: &usize| {
+            let Some(first) = sheet
+                .sampled(column)
+                .next()
+                .and_then(year_of)
+                .filter(|year| year.part.is_within_year())
+            else {
+                return true;
+            };
+            let own =
+                labels.get(&Role::Year).and_then(|&years| year_of(sheet.sampled(years).next()?));
+            let dates = sheet.distinct(column, MOST_DATES);
+            let mut others = dates.iter().filter_map(|text| year_of(Value::Text(text)));
+            own.is_none_or(|own| (own.first - first.first).abs() <= 1)
+                && others
+                    .any(|other| (other.first - first.first).abs() <= 1 && other.part != first.part)
+        };
         let is_split =
             has_days || years.iter().any(|year| !matches!(year.part, Part::Whole | Part::Day(..)));
         let column = free()
             .filter(|&column| !is_split && names_parts(&sheet.names[column]))
-            .find(gives_parts);
+            .filter(gives_parts)
+            .find(divides_years);
         let cohorts =
             free().find(|&column| column_of_cohorts(sheet, column)).filter(|_| column.is_none());
         for column in column.iter().chain(&cohorts) {
@@ -83,6 +102,7 @@ impl<'a> Calendar<'a> {
         Calendar { sheet, parts: Cursor::new(column, None), cohorts, has_days, has_short_periods }
     }
 
+    #[inline]
     pub fn column(&self) -> Option<usize> {
         self.parts.column.or(self.cohorts)
     }
@@ -93,8 +113,12 @@ impl<'a> Calendar<'a> {
         self.parts.pass(row);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn part(&mut self, row: Row, own: Across) -> Result<Part> {
+        if self.column().is_none() { Ok(Part::Whole) } else { self.read_part(row, own) }
+    }
+
+    fn read_part(&mut self, row: Row, own: Across) -> Result<Part> {
         if let Some(column) = self.parts.column {
             let name = &self.sheet.names[column];
             let parse = |label: Value| {

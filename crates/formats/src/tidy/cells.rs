@@ -4,7 +4,7 @@ use graunt_base::error::{Error, Result};
 use graunt_base::table::Value;
 
 use super::calendar::Calendar;
-use super::record::{DEATHS, EXPOSURE, Kind, RATE, Record};
+use super::record::{DEATHS, EXPOSURE, HELD, Kind, RATE, Record};
 use super::scale::Unit;
 use super::titles::Titles;
 use super::value_column::Across;
@@ -38,6 +38,8 @@ pub(super) struct Reader<'a> {
     pub calendar: Calendar<'a>,
     /// The values of each cell that a row speaks of.
     cells: Vec<(Across, Vec<Slot>)>,
+    /// The column, slot and unit of each value, if a row is one cell that needs no conversion. Large files are so.
+    plain: Vec<(usize, usize, Unit)>,
     /// Whether a row's values are all of one measure.
     is_alone: bool,
     /// Whether an age that is blank is part of the one before.
@@ -101,11 +103,26 @@ impl<'a> Reader<'a> {
         (titles, numbers, calendar): (Titles, Numbers<'a>, Calendar<'a>),
         findings: &mut Findings,
     ) -> Result<Self> {
+        let cells = slots(groups, layout, &titles, findings)?;
+        let plain_slot = |slot: &Slot| match *slot {
+            Slot::Column(column, Some(unit)) => {
+                Some((column, HELD.iter().position(|held| *held == unit.measure)?, unit))
+            }
+            _ => None,
+        };
+        let plain: Vec<_> = match &cells[..] {
+            [(across, slots)] if *across == Across::default() && calendar.column().is_none() => {
+                slots.iter().map(plain_slot).collect::<Option<_>>().unwrap_or_default()
+            }
+            _ => Vec::new(),
+        };
         Ok(Reader {
+            has_unstated_scale: plain.iter().any(|(.., unit)| unit.is_unstated),
+            plain,
             sheet,
             number,
             layout,
-            cells: slots(groups, layout, &titles, findings)?,
+            cells,
             titles,
             numbers,
             calendar,
@@ -113,7 +130,6 @@ impl<'a> Reader<'a> {
             merges_blanks: presets::is_who(sheet)
                 && groups.keys().all(|across| across.age.is_some()),
             records: Vec::new(),
-            has_unstated_scale: false,
             has_headcounts: false,
             has_parts: false,
         })
@@ -128,7 +144,7 @@ impl<'a> Reader<'a> {
         Unit::of(&heading, self.layout, &self.titles, (false, false), findings)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn add(
         &mut self,
         row: Row,
@@ -139,6 +155,41 @@ impl<'a> Reader<'a> {
         if self.records.len() <= population {
             self.records.resize_with(population + 1, Default::default);
         }
+        if let (Some(sex), Some(year), Some(age), None) = (own.sex, &own.year, own.age, label)
+            && !self.plain.is_empty()
+            && (year.last, year.part, year.territory)
+                == (year.first, Part::Whole, Territory::Unchanged)
+        {
+            let mut values = [f64::NAN; 3];
+            for &(column, slot, unit) in &self.plain {
+                values[slot] =
+                    self.value(row, column, findings)?.map_or(f64::NAN, |value| unit.apply(value));
+            }
+            let gives = self.plain.iter().fold(0, |gives, (_, slot, _)| gives | 1 << slot);
+            let blank = Record::new(self.number, row.mark, (year.first, Part::Whole), age);
+            self.records[population][sex as usize].push(Record { values, gives, ..blank });
+            return Ok(());
+        }
+        self.add_any(row, (population, own), (row_unit, label), findings)
+    }
+
+    #[inline(always)]
+    fn value(&self, row: Row, column: usize, findings: &mut Findings) -> Result<Option<f64>> {
+        let value = self.numbers.read(row, column, findings)?;
+        match value.and_then(impossible) {
+            Some(error) => Err(self.sheet.blame(error, row.mark, column)),
+            None => Ok(value),
+        }
+    }
+
+    #[inline(never)]
+    fn add_any(
+        &mut self,
+        row: Row,
+        (population, own): (usize, Across),
+        (row_unit, label): (Option<Unit>, Option<UnitLabel>),
+        findings: &mut Findings,
+    ) -> Result<()> {
         let row_part = self.calendar.part(row, own)?;
         for (at, (across, slots)) in self.cells.iter().enumerate() {
             let labels = (own.sex.or(across.sex), own.year.or(across.year), own.age.or(across.age));
@@ -154,16 +205,12 @@ impl<'a> Reader<'a> {
             let time = self.time(year, across.part.unwrap_or(row_part), row)?;
             self.has_parts |= time.1.is_within_year();
             let blank = Record::new(self.number, row.mark, time, age);
-            let (mut plain, records) = (blank, &mut self.records[population][sex as usize]);
+            let mut plain = blank;
             for &slot in slots {
                 let (value, unit) = match slot {
                     Slot::Constant(number, unit) => (Some(number), Some(unit)),
                     Slot::Column(column, unit) => {
-                        let value = self.numbers.read(row, column, findings)?;
-                        if let Some(error) = value.and_then(impossible) {
-                            return Err(self.sheet.blame(error, row.mark, column));
-                        }
-                        (value, unit.or(row_unit))
+                        (self.value(row, column, findings)?, unit.or(row_unit))
                     }
                 };
                 let Some(mut unit) = unit else { continue };
@@ -196,7 +243,7 @@ impl<'a> Reader<'a> {
                 };
                 record.values[slot] = value.map_or(f64::NAN, |value| unit.apply(value));
                 record.gives |= 1 << slot;
-                records.extend((apart.gives != 0).then_some(apart));
+                self.records[population][sex as usize].extend((apart.gives != 0).then_some(apart));
             }
             if plain.gives != 0 {
                 if year.territory != Territory::Unchanged {
@@ -204,7 +251,7 @@ impl<'a> Reader<'a> {
                         "a year with + or - is only for populations on 1 January"
                     )));
                 }
-                records.push(plain);
+                self.records[population][sex as usize].push(plain);
             }
         }
         Ok(())
@@ -233,7 +280,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The year that stands for a label, and how much of it the row covers.
-    #[inline]
+    #[inline(always)]
     fn time(&self, label: YearLabel, part: Part, row: Row) -> Result<(i32, Part)> {
         if label.first == label.last {
             return Ok((label.first, if label.part == Part::Whole { part } else { label.part }));

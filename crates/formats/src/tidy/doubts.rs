@@ -39,7 +39,8 @@ pub(super) struct Doubts {
     found: indexmap::IndexMap<(&'static str, &'static str), (usize, String)>,
     /// By sex and band: cells with a rate; with deaths only; with people only. The last two are per year of age.
     pools: [[[Pool; 3]; 5]; 3],
-    most_people: Option<(f64, bool)>,
+    /// Of the deaths and of the people that stand alone: the largest, and whether any has a fraction.
+    sizes: [(f64, bool); 3],
 }
 
 impl Pool {
@@ -63,7 +64,12 @@ impl Doubts {
             let grown = |slope: f64| libm::exp(slope * age as f64);
             (2e-5 + 2.5e-6 * grown(0.1), if age < 3 { 1.2 } else { 0.15 + 2e-3 * grown(0.065) })
         });
-        Doubts { limits, found: Default::default(), pools: Default::default(), most_people: None }
+        Doubts {
+            limits,
+            found: Default::default(),
+            pools: Default::default(),
+            sizes: Default::default(),
+        }
     }
 
     fn note(&mut self, noun: &'static str, what: &'static str, first: impl FnOnce() -> String) {
@@ -100,24 +106,23 @@ impl Doubts {
     fn look_at_year(&mut self, id: &SeriesId, cells: &[Cell], by_age: &mut [[Pool; 3]; 100]) {
         let (year, mut all, mut low, mut high) = (cells[0].year, Pool::default(), 0.0, 0.0);
         // A rough life table, while the ages follow on from birth.
-        let (mut alive, mut e0, mut reached, mut last_rate) = (1.0, 0.0, 0, 0.0);
+        let (mut alive, mut e0, mut reached, mut last_rate) = (1.0, 0.0, 0, 1.0);
         for cell in cells.iter().take_while(|cell| cell.age.start < 100) {
             let (start, width) = (cell.age.start as usize, cell.age.width.unwrap_or(0));
             let (kind, deaths, exposure) = match (cell.rate, cell.deaths, cell.exposure) {
                 (Some(_), Some(deaths), Some(exposure)) => (0, deaths, exposure),
                 (Some(rate), ..) => (0, rate, 1.0),
                 (None, Some(deaths), None) if width > 0 => (1, deaths, f64::from(width)),
-                (None, None, Some(people)) if width > 0 => {
-                    let (most, has_fraction) = self.most_people.get_or_insert_default();
-                    (*most, *has_fraction) =
-                        (most.max(people), *has_fraction || people.fract() != 0.0);
-                    (2, people, f64::from(width))
-                }
+                (None, None, Some(people)) if width > 0 => (2, people, f64::from(width)),
                 _ => continue,
             };
             let pool = Pool { deaths, exposure, cells: 1.0, is_counted: cell.deaths.is_some() };
             by_age[start][kind].add(pool);
-            let Some(rate) = cell.rate else { continue };
+            let Some(rate) = cell.rate else {
+                let (most, has_fraction) = &mut self.sizes[kind];
+                (*most, *has_fraction) = (most.max(deaths), *has_fraction || deaths.fract() != 0.0);
+                continue;
+            };
             all.add(pool);
             low += exposure * self.limits[start].0;
             high += exposure
@@ -126,12 +131,15 @@ impl Doubts {
                 let hazard = rate * f64::from(width);
                 let lived = alive * f64::from(width) / (1.0 + hazard / 2.0);
                 (e0, alive) = (e0 + lived, (alive - rate * lived).max(0.0));
-                (reached, last_rate) = (reached + width, rate);
+                // Past a closed age the rates would go on rising, and a few deaths give no rate to trust.
+                let is_final = width == 0 && (!pool.is_counted || deaths >= 20.0);
+                (reached, last_rate) =
+                    (reached + width, rate.max(if is_final { 0.01 } else { 0.15 }));
             }
         }
         let slack = if all.is_counted { 3.0 * all.deaths.sqrt() + 6.0 } else { 0.0 };
         let place = || format!("{id}, {year}");
-        e0 += alive / last_rate.max(0.15);
+        e0 += alive / last_rate;
         if !PLAUSIBLE_YEARS.contains(&year) {
             self.note(
                 "year",
@@ -169,11 +177,17 @@ impl Doubts {
         }
         if ageing(2).is_some_and(|ratio| ratio > 2.5) {
             doubt("there are far more people at ages 65-79 than at 10-19; are they deaths?");
-        } else if self.most_people.is_some_and(|(most, has_fraction)| has_fraction && most < 120.0)
-            && self.pools.iter().all(|sex| sex[WORKING][0].cells == 0.0)
-        {
+        }
+        let has_rates = self.pools.iter().any(|sex| sex[WORKING][0].cells > 0.0);
+        let is_small = |kind: usize, least: f64| {
+            !has_rates && self.sizes[kind].1 && self.sizes[kind].0 < least
+        };
+        if is_small(1, 3.0) {
+            doubt("the deaths are all small and fractional; are they rates?");
+        }
+        if is_small(2, 120.0) {
             doubt(
-                "the populations are small and fractional; are they in thousands, or no counts at all?",
+                "the populations are all small and fractional; are they in thousands, or no counts at all?",
             );
         }
         let [female, male] = [Sex::Female, Sex::Male].map(|sex| self.pools[sex as usize][WORKING]);

@@ -73,8 +73,7 @@ impl<'a> Labelling<'a> {
                     findings.fact(role.name(), &label);
                     return Ok((None, Some(label)));
                 }
-                let used: Vec<usize> = columns.values().chain(values).copied().collect();
-                Err(suggestions::absent_label(sheet, role, &used).within(&sheet.name))
+                Err(suggestions::absent_label(sheet, role, columns, values).within(&sheet.name))
             };
         let tab = sheet.tab.as_deref().map(Heading::of_title).filter(|tab| tab.rest.is_empty());
         let tab = tab.unwrap_or_default();
@@ -211,6 +210,9 @@ impl<'a> Labelling<'a> {
         })?;
         if let (Some(AgeLabel::Bare(start)), Some(width)) = (age, self.width) {
             age = Some(match width {
+                Ok(column) if matches!(row.get(column), Value::Text("1") | Value::Int(1)) => {
+                    AgeLabel::Closed(start, 1)
+                }
                 Ok(column) => with_width(start, row.get(column))
                     .map_err(|error| self.sheet.blame(error, row.mark, column))?,
                 Err(text) => with_width(start, Value::Text(text)).map_err(|e| e.within("`set`"))?,
@@ -242,12 +244,13 @@ fn sex(label: Value, layout: &Layout, letters: &mut [bool; 2]) -> Result<Labelle
     labels::sex(label)
 }
 
+#[inline]
 fn with_width(start: i32, width: Value) -> Result<AgeLabel> {
-    let is_endless = matches!(width, Value::Text("Inf" | "inf") | Value::Float(f64::INFINITY));
+    let is_endless = || matches!(width, Value::Text("Inf" | "inf") | Value::Float(f64::INFINITY));
     match labels::whole(width) {
         Some(-1 | 99 | 999) => Ok(AgeLabel::Open(start)),
         Some(years @ 1..=OLDEST) => Ok(AgeLabel::Closed(start, years)),
-        _ if is_endless || entry(width, Decimal::Point) == Entry::Missing => {
+        _ if is_endless() || entry(width, Decimal::Point) == Entry::Missing => {
             Ok(AgeLabel::Open(start))
         }
         _ => bail!("{width} is not a width: write whole years, or nothing or -1 for an open group"),

@@ -70,6 +70,7 @@ pub(super) type Additions = BTreeSet<(Mark, Mark)>;
 pub(super) type Series = [(SeriesId, Vec<Record>)];
 
 impl Record {
+    #[inline]
     pub fn new(sheet: u16, mark: Mark, (year, part): (i32, Part), age: AgeLabel) -> Record {
         let (start, width, form) = match age {
             AgeLabel::Bare(start) => (start, 1, Form::Bare),
@@ -84,16 +85,19 @@ impl Record {
         Record { values, mark, sheet, year, part, start, width, form, kind, gives: 0 }
     }
 
+    #[inline]
     pub fn age(&self) -> AgeGroup {
         AgeGroup { start: self.start.into(), width: (self.width > 0).then_some(self.width.into()) }
     }
 
     /// The first age after the group; for an open one, an age after all others.
+    #[inline]
     pub fn end(&self) -> u16 {
         if self.width == 0 { u16::MAX } else { u16::from(self.start) + u16::from(self.width) }
     }
 
     /// Orders by year and age, narrower groups first.
+    #[inline]
     pub fn cell(&self) -> (i16, u8, u16) {
         (self.year, self.start, self.end())
     }
@@ -104,10 +108,12 @@ impl Record {
         (self.cell(), self.kind, self.gives, self.part)
     }
 
+    #[inline]
     pub fn has(&self, slot: usize) -> bool {
         self.gives & (1 << slot) != 0
     }
 
+    #[inline]
     pub fn is_empty(&self) -> bool {
         self.values.iter().all(|value| value.is_nan())
     }

@@ -86,8 +86,12 @@ impl<'a> RowUnits<'a> {
     }
 
     /// `None` if the current row is in plain numbers.
-    #[inline]
+    #[inline(always)]
     pub fn read(&mut self, findings: &mut Findings) -> Result<Option<UnitLabel>> {
+        if self.cursors.is_empty() { Ok(None) } else { self.read_labels(findings) }
+    }
+
+    fn read_labels(&mut self, findings: &mut Findings) -> Result<Option<UnitLabel>> {
         let mut all = UnitLabel::default();
         for (column, cursor) in &mut self.cursors {
             let name = &self.sheet.names[*column];

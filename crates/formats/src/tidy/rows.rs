@@ -8,7 +8,7 @@ use super::calendar::Calendar;
 use super::cells::Reader;
 use super::labelling::Labelling;
 use super::record::{Additions, ReadSheet, Record};
-use super::row_units::RowUnits;
+use super::row_units::{self, RowUnits};
 use super::scale::{self, Unit};
 use super::titles::{self, Titles};
 use super::unread::Unread;
@@ -35,9 +35,12 @@ pub(super) fn read<'a>(
     let labels = columns::find(sheet, layout).map_err(in_file)?;
     let summed = layout.sum.iter().map(|name| sheet.require(name, "`sum`"));
     let mut summed = summed.collect::<Result<Vec<usize>>>().map_err(in_file)?;
-    let is_label = |column: &usize| labels.values().any(|label| label == column);
-    let free = (0..sheet.names.len()).filter(|column| !is_label(column));
-    let mut units = RowUnits::new(sheet, free.clone(), findings);
+    // A column of units that says `Rate` passes for one of measures, and is both.
+    let is_free = |column: &usize| match labels.iter().find(|(_, label)| *label == column) {
+        Some((role, _)) => *role == Role::Measure && row_units::is_named(&sheet.names[*column]),
+        None => true,
+    };
+    let mut units = RowUnits::new(sheet, (0..sheet.names.len()).filter(is_free), findings);
     let groups =
         values::find(sheet, layout, &labels, (&titles, &units), findings).map_err(in_file)?;
     let across = groups.keys().next().copied().unwrap_or_default();

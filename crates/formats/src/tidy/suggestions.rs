@@ -1,5 +1,7 @@
 //! Errors for what a sheet does not say, each with the options that might say it.
 
+use std::collections::HashMap;
+
 use graunt_base::error::Error;
 use graunt_base::table::Value;
 use graunt_base::text::{quoted, some_of};
@@ -12,7 +14,7 @@ use crate::language::years::PLAUSIBLE_YEARS;
 use crate::language::{Heading, labels, vocabulary as known};
 use crate::numbers::looks_numeric;
 use crate::offers::{Basis, Offering, Setting};
-use crate::{Measure, Role, Sheet};
+use crate::{Findings, Measure, Role, Sheet};
 
 const MOST_LABELS: usize = 10_000;
 
@@ -37,9 +39,14 @@ fn absent(sheet: &Sheet, role: Role) -> Error {
     ))
 }
 
-/// `used` are the columns of labels and of values.
-pub(super) fn absent_label(sheet: &Sheet, role: Role, used: &[usize]) -> Error {
-    let free = (0..sheet.names.len()).filter(|column| !used.contains(column));
+pub(super) fn absent_label(
+    sheet: &Sheet,
+    role: Role,
+    labels: &LabelColumns,
+    values: &[usize],
+) -> Error {
+    let free = (0..sheet.names.len())
+        .filter(|column| !labels.values().chain(values).any(|used| used == column));
     let free = free.filter(|&column| sheet.sampled(column).next().is_some()).take(12);
     let wholes = |column: usize| -> Option<Vec<i32>> {
         let mut all: Vec<i32> = sheet.sampled(column).map(labels::whole).collect::<Option<_>>()?;
@@ -53,7 +60,7 @@ pub(super) fn absent_label(sheet: &Sheet, role: Role, used: &[usize]) -> Error {
     let (error, named) = (absent(sheet, role), Heading::of_title(stem));
     let set = |value: &dyn std::fmt::Display| Setting::entry("set", role.name(), value);
     let (columns, constant): (Vec<usize>, _) = match role {
-        Role::Population => (places(sheet, free), Some(set(&stem))),
+        Role::Population => (places(sheet, free, labels), Some(set(&stem))),
         Role::Sex => {
             let is_pair = |&column: &usize| matches!(sheet.distinct(column, 4).len(), 2 | 3);
             let is_short =
@@ -65,7 +72,7 @@ pub(super) fn absent_label(sheet: &Sheet, role: Role, used: &[usize]) -> Error {
         }
         Role::Year => {
             if let Some(born) =
-                free.clone().find(|&column| calendar::column_of_cohorts(sheet, column))
+                (0..sheet.names.len()).find(|&column| calendar::column_of_cohorts(sheet, column))
             {
                 return by_cohort(&format!("column `{}`", sheet.names[born]));
             }
@@ -97,7 +104,11 @@ pub(super) fn absent_label(sheet: &Sheet, role: Role, used: &[usize]) -> Error {
 }
 
 /// The columns that may name places: words before codes, and many labels before few.
-fn places(sheet: &Sheet, free: impl Iterator<Item = usize>) -> Vec<usize> {
+fn places(
+    sheet: &Sheet,
+    free: impl Iterator<Item = usize>,
+    known_labels: &LabelColumns,
+) -> Vec<usize> {
     let rank = |column: usize| {
         let name = &sheet.names[column];
         let is_other = is_cause(sheet, column)
@@ -109,12 +120,35 @@ fn places(sheet: &Sheet, free: impl Iterator<Item = usize>) -> Vec<usize> {
         let is_measured =
             is_code && !(known::CODE.occurs_in(name) || sheet.pieces[column].is_empty());
         let is_settlement = labels.iter().any(|label| known::SETTLEMENT.is(label));
-        (labels.len() > 1 && !is_other && !is_measured && !is_settlement)
-            .then(|| ((is_code, MOST_LABELS - labels.len()), column))
+        (labels.len() > 1
+            && !is_other
+            && !is_measured
+            && !is_settlement
+            && !restates(sheet, column, known_labels))
+        .then(|| ((is_code, MOST_LABELS - labels.len()), column))
     };
     let mut ranked: Vec<_> = free.filter_map(rank).collect();
     ranked.sort_unstable();
     ranked.into_iter().map(|(_, column)| column).collect()
+}
+
+/// Whether the column follows from one of the labels, as a code for the sex does.
+fn restates(sheet: &Sheet, column: usize, labels: &LabelColumns) -> bool {
+    labels.values().any(|&label| {
+        let (mut meanings, mut last) = (HashMap::new(), String::new());
+        let follows = sheet.each_row(&mut Findings::default(), |row, _| {
+            if row.get(label) != Value::Null {
+                last = row.get(label).to_string();
+            }
+            let own = row.get(column).to_string();
+            ensure!(
+                own.is_empty() || *meanings.entry(last.clone()).or_insert(own.clone()) == own,
+                "it does not"
+            );
+            Ok(())
+        });
+        follows.is_ok()
+    })
 }
 
 pub(super) fn by_cohort(sign: &str) -> Error {
@@ -213,7 +247,7 @@ pub(super) fn sex_codes(error: Error, sheet: &Sheet, column: usize) -> Error {
         [_] | [_, _, _] | [_, _, _, _] if codes.iter().any(|code| code == "1" || code == "2") => {
             ["1", "2"]
         }
-        [only] => {
+        [only] if only.len() <= 2 => {
             return error
                 .offering_one_of(Basis::Unknown, [Setting::entry("sexes", only, "unknown")]);
         }

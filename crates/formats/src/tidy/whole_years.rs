@@ -41,9 +41,7 @@ pub(super) fn add_up(
         // A column of year less age is no Lexis diagram.
         _ => ("Lexis triangles", all.len()),
     };
-    let known = |parts: &BTreeSet<Part>| {
-        parts.iter().filter(|part| !matches!(part, Part::Week(0) | Part::Month(0))).count()
-    };
+    let known = |parts: &BTreeSet<Part>| parts.iter().filter(|part| is_in_every_year(part)).count();
     let has_whole = coverage.values().any(|parts| known(parts) >= needed);
     let mut partial = BTreeMap::new();
     for (id, records) in series.iter_mut() {
@@ -72,7 +70,8 @@ pub(super) fn add_up(
                 read.sheet.name
             );
             let parts = &coverage[&key];
-            if known(parts) < needed {
+            let is_stock = read.has_headcounts && first.gives == 1 << EXPOSURE;
+            if known(parts) < needed && !is_stock {
                 partial.insert(key, known(parts));
                 if has_whole {
                     continue;
@@ -80,6 +79,15 @@ pub(super) fn add_up(
             }
             let filled: Vec<Record> =
                 cell.iter().filter(|one| parts.contains(&one.part)).copied().collect();
+            if let Some(empty) =
+                cell.iter().find(|one| !parts.contains(&one.part) && is_in_every_year(&one.part))
+            {
+                findings.tally(
+                    "sum",
+                    "over a year that lacks the value of one of its parts",
+                    || read.sheet.place(empty.mark),
+                );
+            }
             if matches!(first.part, Part::Triangle(_)) && filled.len() < needed && first.width > 0 {
                 findings.tally("cell", "with only one Lexis triangle", || {
                     id.cell(first.year.into(), first.age())
@@ -104,6 +112,10 @@ pub(super) fn add_up(
         findings.warn(format!("{outcome}: of {needed} {noun}, {}", some_of(named, 6)));
     }
     Ok(())
+}
+
+fn is_in_every_year(part: &Part) -> bool {
+    !matches!(part, Part::Week(0 | 53) | Part::Month(0))
 }
 
 /// Whether dates stand for quarters, months, weeks or days.
