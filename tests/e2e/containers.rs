@@ -135,8 +135,34 @@ fn lexis_triangles_make_their_square() {
 
 #[test]
 fn what_the_fuzzer_found_is_refused_with_its_cause() {
-    // Its value labels claim gigabytes.
+    // Its notes claim gigabytes.
     sample("found/huge_labels.dta", "")
         .graunt("run", &[])
         .fails(1, &["it is damaged or cut short"]);
+}
+
+#[test]
+fn statas_notes_are_passed_over_and_no_length_is_trusted() {
+    let read = |name: &str| std::fs::read(own("tests/samples").join(name)).unwrap();
+    let after = |bytes: &[u8], tag: &str| {
+        tag.len() + bytes.windows(tag.len()).position(|at| at == tag.as_bytes()).unwrap()
+    };
+    let note = [&300_u32.to_le_bytes()[..], &[0; 300]].concat();
+    let (mut new, mut old) = (read("new.dta"), read("old.dta"));
+    let at = after(&new, "<characteristics>");
+    new.splice(at..at, [b"<ch>", &note[..], b"</ch>"].concat().repeat(2));
+    // The notes end in five zeros, just before the first row's area.
+    let at = old.windows(4).position(|at| at == b"K\xf8ge").unwrap() - 5;
+    old.splice(at..at, [&[1], &note[..]].concat().repeat(2));
+    for bytes in [&new, &old] {
+        assert_cells(&ingesting("", "").with("a.csv", bytes), &CELLS);
+    }
+    for at in [after(&new, "<ch>"), after(&new, "GSO") + 13, after(&new, "<lbl>")] {
+        let mut damaged = new.clone();
+        damaged[at + 3] = 0x7f;
+        ingesting("", "")
+            .with("a.csv", damaged)
+            .graunt("run", &[])
+            .fails(1, &["it is damaged or cut short"]);
+    }
 }

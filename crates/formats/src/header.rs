@@ -129,6 +129,10 @@ fn is_unit(value: Value) -> bool {
 /// Whether the first of these rows has units or symbols over columns of numbers.
 fn gives_units(rows: &[Row]) -> bool {
     let [next, first, ..] = *rows else { return false };
+    // Long names may run over several lines before them.
+    if next.get(0) == Value::Null && !has_numbers(next) && !has_numbers(first) {
+        return gives_units(&rows[1..]);
+    }
     let over_numbers = (1..next.len()).filter(|&column| looks_numeric(first.get(column)));
     let texts: Vec<Value> =
         over_numbers.map(|column| next.get(column)).filter(|value| *value != Value::Null).collect();

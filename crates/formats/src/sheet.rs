@@ -191,7 +191,10 @@ impl Sheet {
     /// A column's first values, without blanks, headings and notes.
     pub(super) fn sampled(&self, column: usize) -> impl Iterator<Item = Value<'_>> + Clone {
         let is_data = |row: &Row| {
-            self.names.len() == 1 || (row.filled().nth(1).is_some() && !self.starts_notes(*row))
+            self.names.len() == 1
+                || (2 * row.len() > self.names.len()
+                    && row.filled().nth(1).is_some()
+                    && !self.starts_notes(*row))
         };
         let rows = self.sample.iter().map(KeptRow::row).filter(is_data);
         rows.map(move |row| row.get(column)).filter(|value| *value != Value::Null)

@@ -99,6 +99,8 @@ fn is_odd(word: &str) -> bool {
     let is_cyrillic = |symbol: &char| ('\u{400}'..'\u{500}').contains(symbol);
     symbols.iter().any(|&symbol| symbol.is_control() || symbol == char::REPLACEMENT_CHARACTER)
         || (symbols.iter().any(is_cyrillic) && symbols.iter().any(char::is_ascii_alphabetic))
+        // In the West it only ends words, and its byte is that of the Czech `ě`.
+        || symbols.array_windows().any(|&[symbol, after]| symbol == 'ì' && after.is_lowercase())
         || symbols.array_windows().any(|&[before, symbol, after]| {
             let is_stray = !symbol.is_alphabetic() && !is_joining(symbol);
             !symbol.is_ascii()

@@ -8,6 +8,7 @@ mod hmd;
 mod r_frames;
 mod r_objects;
 mod stata;
+mod stata_lengths;
 mod tabs;
 mod times;
 mod workbook;

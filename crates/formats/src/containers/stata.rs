@@ -12,6 +12,7 @@ use dta::stata::dta::value_label_table::ValueLabelTable;
 use graunt_base::error::{Attempt, Result};
 use graunt_base::table::{Column, Table};
 
+use super::stata_lengths::Lengths;
 use super::{labelled, times};
 
 const EPOCH: i64 = 1960;
@@ -36,8 +37,9 @@ pub(super) fn read(bytes: &[u8]) -> Result<Table> {
     let header = DtaReader::new().from_reader(Shared(&unread)).read_header().or_fail(ATTEMPT)?;
     let width = header.header().variable_count() as usize;
     ensure!((1..=bytes.len()).contains(&width), "it has no variables, or is cut short");
-    let is_big_endian = header.header().byte_order() == ByteOrder::BigEndian;
+    let lengths = Lengths::of(bytes, header.header().byte_order() == ByteOrder::BigEndian);
     let mut notes = header.read_schema().or_fail(ATTEMPT)?;
+    lengths.check_notes(unread.get())?;
     notes.skip_to_end().or_fail(ATTEMPT)?;
     let mut records = notes.into_record_reader().or_fail(ATTEMPT)?;
     let (schema, encoding) = (records.schema().clone(), records.encoding());
@@ -57,7 +59,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Table> {
             }
         }
     }
-    ensure!(has_sound_lengths(bytes, unread.get(), is_big_endian), "it is damaged or cut short");
+    lengths.check_labels(unread.get())?;
     let (mut long_texts, mut labels) = (LongStringTable::for_reading(), ValueLabelTable::new());
     let mut rest = records.into_long_string_reader().or_fail(ATTEMPT)?;
     rest.read_remaining_into(&mut long_texts).or_fail(ATTEMPT)?;
@@ -93,37 +95,6 @@ pub(super) fn read(bytes: &[u8]) -> Result<Table> {
         table = table.with(name, column);
     }
     Ok(table)
-}
-
-/// The crate sets aside as much memory as a long text or a set of labels claims, which in a damaged file may be gigabytes.
-/// `rest` is what follows the rows.
-fn has_sound_lengths(file: &[u8], mut rest: &[u8], is_big_endian: bool) -> bool {
-    let length = |rest: &[u8], at: usize| {
-        let bytes = *rest.get(at..)?.first_chunk()?;
-        Some(if is_big_endian { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) }
-            as usize)
-    };
-    let version = file.get(28..31).filter(|_| file[0] == b'<');
-    // Where each has its length, and how much comes before its contents.
-    let long_text = if version == Some(b"117") { (12, 16) } else { (16, 20) };
-    let labels = if version.is_some_and(|version| version != b"117") { (0, 136) } else { (0, 40) };
-    while file[0] == b'<' || file[0] >= 108 {
-        let tags: [&[u8]; 6] =
-            [b"</data>", b"<strls>", b"</strls>", b"<value_labels>", b"</lbl>", b"<lbl>"];
-        for tag in tags.into_iter().filter(|_| version.is_some()) {
-            rest = rest.strip_prefix(tag).unwrap_or(rest);
-        }
-        let (at, head) =
-            if version.is_some() && rest.starts_with(b"GSO") { long_text } else { labels };
-        let Some(length) = length(rest, at).filter(|_| !rest.starts_with(b"</value_labels>"))
-        else {
-            break;
-        };
-        if rest.split_off(..head + length).is_none() {
-            return false;
-        }
-    }
-    true
 }
 
 /// The bytes that are not read yet, which can be looked at while the crate has the reader.
