@@ -88,7 +88,8 @@ impl Phrases {
                 && known.chars().zip(phrase.chars()).all(|(a, b)| a == b || b == LOST)
         };
         let is_legible = || phrase.chars().filter(|&letter| letter != LOST).count() >= 2;
-        all.contains(phrase) || (phrase.contains(LOST) && is_legible() && all.iter().any(fits))
+        all.contains(phrase)
+            || (!phrase.is_ascii() && phrase.contains(LOST) && is_legible() && all.iter().any(fits))
     }
 
     /// Whether the whole text is one of the phrases.
@@ -108,10 +109,15 @@ impl Phrases {
 
     /// Removes the phrases from `words`, the longest first, and says whether there were any.
     pub fn take(&self, words: &mut Vec<String>) -> bool {
-        let (mut start, before) = (0, words.len());
+        let (mut start, before, mut phrase) = (0, words.len(), String::new());
         while start < words.len() {
-            let mut ends = (start + 1..=words.len().min(start + LONGEST_PHRASE)).rev();
-            match ends.find(|&end| self.has(&words[start..end].concat())) {
+            let mut longest = None;
+            phrase.clear();
+            for (end, word) in (start + 1..).zip(&words[start..]).take(LONGEST_PHRASE) {
+                phrase.push_str(word);
+                longest = self.has(&phrase).then_some(end).or(longest);
+            }
+            match longest {
                 Some(end) => drop(words.drain(start..end)),
                 None => start += 1,
             }
