@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use graunt_base::error::Result;
 use graunt_base::range::Span;
 use graunt_base::table::Value;
-use graunt_mortality::Sex;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::filter::Labels;
 use super::language::ages::{self, AgeLabel};
 use super::language::labels::Labelled;
 use super::language::years::PopulationDate;
@@ -25,7 +25,7 @@ pub struct Dialect {
     pub missing: Vec<String>,
     pub dash: Option<Dash>,
     /// The labels to keep, by column.
-    pub keep: BTreeMap<String, Vec<String>>,
+    pub keep: BTreeMap<String, Labels>,
 }
 
 /// Where the mortality is in a table, and in what units.
@@ -33,14 +33,17 @@ pub struct Dialect {
 pub struct Layout {
     pub columns: BTreeMap<Role, String>,
     pub constants: BTreeMap<Role, String>,
-    pub sexes: BTreeMap<String, Sex>,
+    pub sexes: BTreeMap<String, SexCode>,
     pub ages: BTreeMap<String, String>,
     pub measure: Option<Measure>,
     pub per: Option<f64>,
     pub counts_in: Option<f64>,
     pub population_date: Option<PopulationDate>,
     pub period: Option<Period>,
+    pub period_deaths: Option<PeriodDeaths>,
     pub last_age: LastAge,
+    /// The columns whose rows are added together.
+    pub sum: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -113,6 +116,24 @@ pub enum Period {
     Last,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum PeriodDeaths {
+    /// They are those of all its years, so the population is multiplied by the number of years.
+    Sum,
+    /// They cover as many years as the population does, which is taken as it is.
+    Mean,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum SexCode {
+    Female,
+    Male,
+    Total,
+    Unknown,
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum LastAge {
@@ -129,8 +150,10 @@ impl Layout {
     /// What the user says that the label means, or else what it usually does.
     #[inline]
     pub(super) fn age(&self, label: Value) -> Result<Labelled<AgeLabel>> {
-        let text = (!self.ages.is_empty()).then(|| label.to_string());
-        match text.and_then(|text| self.ages.get(&text)) {
+        if self.ages.is_empty() {
+            return ages::age(label);
+        }
+        match self.ages.get(&label.to_string()) {
             Some(meaning) => ages::age(Value::Text(meaning)),
             None => ages::age(label),
         }
@@ -177,6 +200,7 @@ impl Measure {
         self.role().name()
     }
 
+    #[inline]
     pub(super) fn is_count(self) -> bool {
         !matches!(self, Measure::Rate | Measure::Qx)
     }

@@ -3,6 +3,8 @@
 use std::collections::HashSet;
 use std::sync::OnceLock;
 
+use crate::visible::narrow;
+
 /// What a decoder leaves in place of a letter that it could not read.
 const LOST: char = char::REPLACEMENT_CHARACTER;
 const LONGEST_PHRASE: usize = 7;
@@ -39,7 +41,9 @@ pub fn words(text: &str) -> Vec<String> {
     let mut words = Vec::<String>::new();
     let mut before = None::<char>;
     // Accents can also be characters of their own.
-    for symbol in text.chars().filter(|symbol| !('\u{300}'..='\u{36f}').contains(symbol)) {
+    for symbol in
+        text.chars().map(narrow).filter(|symbol| !('\u{300}'..='\u{36f}').contains(symbol))
+    {
         if !symbol.is_alphanumeric() && symbol != LOST {
             before = None;
             continue;
@@ -84,12 +88,19 @@ impl Phrases {
                 && known.chars().zip(phrase.chars()).all(|(a, b)| a == b || b == LOST)
         };
         let is_legible = || phrase.chars().filter(|&letter| letter != LOST).count() >= 2;
-        all.contains(phrase) || (phrase.contains(LOST) && is_legible() && all.iter().any(fits))
+        all.contains(phrase)
+            || (!phrase.is_ascii() && phrase.contains(LOST) && is_legible() && all.iter().any(fits))
     }
 
     /// Whether the whole text is one of the phrases.
     pub fn is(&self, text: &str) -> bool {
         self.has(&squashed(text))
+    }
+
+    /// Whether the word is one of the phrases with its very accents, in any letter case.
+    pub fn has_spelling(&self, word: &str) -> bool {
+        let word = word.to_lowercase();
+        self.listed.split(',').any(|phrase| phrase.trim() == word)
     }
 
     pub fn occurs_in(&self, text: &str) -> bool {
@@ -98,10 +109,15 @@ impl Phrases {
 
     /// Removes the phrases from `words`, the longest first, and says whether there were any.
     pub fn take(&self, words: &mut Vec<String>) -> bool {
-        let (mut start, before) = (0, words.len());
+        let (mut start, before, mut phrase) = (0, words.len(), String::new());
         while start < words.len() {
-            let mut ends = (start + 1..=words.len().min(start + LONGEST_PHRASE)).rev();
-            match ends.find(|&end| self.has(&words[start..end].concat())) {
+            let mut longest = None;
+            phrase.clear();
+            for (end, word) in (start + 1..).zip(&words[start..]).take(LONGEST_PHRASE) {
+                phrase.push_str(word);
+                longest = self.has(&phrase).then_some(end).or(longest);
+            }
+            match longest {
                 Some(end) => drop(words.drain(start..end)),
                 None => start += 1,
             }
