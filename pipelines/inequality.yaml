@@ -20,7 +20,7 @@ params:
   groups: 10
   last_age: 90 # the open age group
   horizon: 21 # the years to forecast: from 2019, to 2040. Empty for no forecast
-  model: li_lee # one model for all the groups, so that their paths move together
+  model: auto # one model for all the groups, so that their paths move together
   replicates: 500
 
 steps:

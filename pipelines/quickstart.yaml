@@ -58,11 +58,17 @@ steps:
     matrix: { by: [age, horizon] }
     with: { metrics: [mdape, picp] }
 
+  tests:
+    uses: compare
+    inputs: { cells: accuracy.cells }
+    with: { metric: mdape }
+
   report:
     uses: report
     inputs:
       forecasts: forecasts
       accuracy: accuracy
+      tests: tests.best
       accuracy_by: accuracy_by
       residuals: accuracy.cells
       fits: fits.summary

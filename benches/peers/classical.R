@@ -14,7 +14,8 @@ if (model == "arima") {
   suppressMessages(library(forecast))
   series <- split(cells$value, cells$series)
   run <- timed(function() lapply(series, auto.arima))
-  cat(sprintf('{"peer": "forecast %s", "seconds": %g}\n', packageVersion("forecast"), run$seconds / length(series)))
+  each <- run$seconds / length(series)
+  cat(sprintf('{"peer": "forecast %s", "seconds": %g}\n', packageVersion("forecast"), each))
   quit()
 }
 
@@ -24,13 +25,14 @@ if (model %in% c("apc", "m7", "plat-cohort", "renshaw-haberman")) {
   born <- cells$year - cells$age
   cells <- cells[born >= min(born) + 3 & born <= max(born) - 3, ]
 }
-cells <- transform(cells, x = factor(age), t = factor(year), c = factor(year - age), young = pmax(-u, 0))
+cells <- transform(cells, x = factor(age), t = factor(year), c = factor(year - age),
+                   young = pmax(-u, 0))
 
 # gnm's `eliminate` is its fast way with one large factor.
 fit <- function(formula, eliminated, ...) {
   set.seed(1)
-  do.call(gnm, list(formula, eliminate = as.name(eliminated), offset = quote(log(exposure)),
-                    family = poisson, data = cells, verbose = FALSE, ...))
+  do.call("gnm", list(formula, eliminate = as.name(eliminated), offset = quote(log(exposure)),
+                      family = poisson, data = cells, verbose = FALSE, ...))
 }
 lee_carter <- function() fit(deaths ~ Mult(x, t), "x")
 run <- timed(switch(model,
@@ -44,4 +46,5 @@ run <- timed(switch(model,
     fit(deaths ~ Mult(x, t) + c, "x", start = c(coef(lee_carter()), rep(0, nlevels(cells$c) - 1)))
   }
 ))
-cat(sprintf('{"peer": "gnm %s", "seconds": %g, "deviance": %.6f}\n', packageVersion("gnm"), run$seconds, deviance(run$result)))
+cat(sprintf('{"peer": "gnm %s", "seconds": %g, "deviance": %.6f}\n',
+            packageVersion("gnm"), run$seconds, deviance(run$result)))

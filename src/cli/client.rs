@@ -56,7 +56,11 @@ impl Client {
         match self {
             Client::Keep { name, format, cache } => {
                 let table = match format {
-                    Format::Arrow => Table::from_arrow(&standard_input()?, usize::MAX),
+                    Format::Arrow => Table::from_arrow(
+                        &standard_input()?,
+                        usize::MAX,
+                        &mut graunt_base::table::Column::from_arrow,
+                    ),
                     Format::Vectors => vectors::read(&standard_input()?),
                 };
                 let path = table.and_then(|table| cache.store().keep_frame(&name, table));

@@ -35,11 +35,16 @@ const HMD: Option<&str> = Some(
 );
 const AREAS: Option<&str> = Some("Set the params `data` and `indicators` to your own files first.");
 
-const TEMPLATES: [Template; 9] = [
-    template!("quickstart", "Six models forecast simulated data", None),
+const TEMPLATES: [Template; 10] = [
+    template!("quickstart", "Seven models forecast simulated data", None),
     template!(
         "deprivation",
         "Forecasts by deprivation group, for simulated areas or your own",
+        None
+    ),
+    template!(
+        "inequality",
+        "The gap between deprivation groups, its ages and its future, for simulated areas or your own",
         None
     ),
     template!(
@@ -51,7 +56,7 @@ const TEMPLATES: [Template; 9] = [
     template!("nigri-2022", "Rates from life expectancy, by networks", HMD),
     template!("zanotto-2023", "Rates from life expectancy, by the mean of like schedules", HMD),
     template!("nigri-2024", "Single ages from age groups", HMD),
-    template!("best-forecast", "The recommended forecaster", HMD),
+    template!("best-forecast", "Networks stacked with classical models", HMD),
     template!("best-estimate", "The recommended way from life expectancy to rates", HMD),
 ];
 

@@ -200,6 +200,8 @@ fn faults(catalog: Catalog, may_add_pins: bool) -> Vec<String> {
         .step_types
         .iter()
         .map(|step| step.name)
+        // It has no task of its own.
+        .filter(|name| *name != graunt_engine::pipeline::INCLUDE)
         .chain(models().iter().map(|model| model.name));
     faults.extend(
         methods

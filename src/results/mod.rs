@@ -95,7 +95,9 @@ impl Results {
         let tables = self.each().map(|(labels, handle)| Ok(handle.table()?.labelled(labels)));
         let table = graunt_base::table::Table::stack(&tables.collect::<Result<Vec<_>>>()?)?;
         Ok(Table(if self.is_simulated() {
-            table.with_constant("origin", "simulated")
+            // Backtests often have an axis of the usual name.
+            let name = if table.column("origin").is_some() { "data_origin" } else { "origin" };
+            table.with_constant(name, "simulated")
         } else {
             table
         }))

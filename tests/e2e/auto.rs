@@ -63,6 +63,9 @@ fn a_lasting_rise_and_a_slow_one_are_no_shocks_but_a_dip_is() {
     };
     assert_eq!(shocks(&|year| if year >= 2008 { 1.3 } else { 1.0 }), 0);
     assert_eq!(shocks(&|year| libm::exp(0.025 * f64::from((year - 2014).max(0)))), 0);
+    // A hard winter, from which mortality goes on at a slower pace.
+    let slowed = |year: i32| libm::exp(0.08 + 0.015 * f64::from(year - 2017));
+    assert_eq!(shocks(&|year| if year >= 2017 { slowed(year) } else { 1.0 }), 0);
     assert_eq!(shocks(&|year| if year == 2012 { 0.5 } else { 1.0 }), 1);
 }
 

@@ -81,13 +81,13 @@ fn what_cannot_be_served_is_said_so() {
     );
     let phrases = [
         "DNK female, 2021: the model cannot reach an e0 of 140",
-        "the model has not seen SWE female",
+        "the model has not seen SWE female, and takes the mean age pattern",
         "no e0 is given for DNK male, 2020",
     ];
     assert_says(&project.run().stderr, &phrases);
     assert_eq!(
         project.show("rates").numbers("rate").iter().filter(|rate| !rate.is_nan()).count(),
-        100
+        200
     );
     estimating("[sevcikova]", "", "DNK,female,2020,old\n")
         .graunt("run", &[])

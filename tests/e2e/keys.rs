@@ -8,12 +8,15 @@ use rand_chacha::ChaCha8Rng;
 use crate::project::{PIPELINE, Project, denmark};
 
 /// Options that are rightly in no key. `resources`, which every step takes, is tested with `command`.
-const EXEMPT: [(&str, &str); 5] = [
+const EXEMPT: &[(&str, &str)] = &[
     ("split", "axis"),          // names that are given to tasks
     ("split", "windows.label"), // the same
     ("ingest", "origin"),       // a note for the run record
     ("read", "origin"),         // the same
     ("command", "timeout"),     // a program that is stopped has no result
+    ("program", "timeout"),     // the same
+    ("query", "timeout"),       // the same
+    ("query", "memory"),        // the same
 ];
 
 /// What the steps under test take their inputs from.
@@ -25,6 +28,7 @@ const UPSTREAM: &str = "\
     several: { uses: forecast, inputs: { model: cbd }, matrix: { model: [a, b], other: [a, b] }, with: { horizon: 1 } }
     past: { uses: forecast, inputs: { model: cbd }, matrix: { model: [a, b], other: [a, b], origin: [1, 2] }, with: { horizon: 1 } }
     e0: { uses: life_table, inputs: { data: old } }
+    scored: { uses: score, inputs: { predicted: several, observed: old } }
     link: { uses: fit, inputs: { data: old }, with: { model: sevcikova } }
     groups: { uses: abridge, inputs: { data: old } }
     spline: { uses: fit, inputs: { data: old }, with: { model: spline } }";
@@ -51,6 +55,17 @@ const SETTINGS: &[(&str, &str, Options)] = &[
     ("score", "predicted: rates, observed: old", &[]),
     ("gather", "table: several", &[]),
     ("command", "", &[("run", "[cat]")]),
+    ("compare", "cells: scored.cells", &[]),
+    ("compare", "cells: scored.cells", &[("horizon", "2")]),
+    ("hyndman_ullah", "data: old", &[("weighted", "true")]),
+    ("product_ratio", "data: old", &[("weighted", "true")]),
+    ("query", "", &[("sql", "SELECT 1")]),
+    ("pipeline", "", &[("path", "a.yaml")]),
+    (
+        "program",
+        "data: old",
+        &[("run", "[cat, '{out.rates}', '{option.a}']"), ("options", "{ a: 1 }")],
+    ),
     ("tune", "data: old", &[("model", "gru"), ("space", "{ batch: [8, 9] }"), ("search", "tpe")]),
     ("tune", "data: old", &[("model", "pclm"), ("space", "{ lambda: [8, 9] }")]),
     ("lee_carter", "data: old", &[("method", "svd")]),
@@ -80,7 +95,12 @@ const VALUES: [&str; 12] = [
 /// For the options that none of those suits.
 const OWN_VALUES: &[(&str, &str)] = &[
     ("path", "other.csv"),
+    ("path", "b.yaml"),
     ("files", "other.csv"),
+    ("sql", "SELECT 2"),
+    ("long_term_rate", "0.01"),
+    ("metric", "mae"),
+    ("run", "[tac, '{out.rates}']"),
     ("columns", "{ age: x }"),
     ("set", "{ sex: male }"),
     ("sexes", "{ 1: male }"),
@@ -140,6 +160,10 @@ fn keys(
 #[test]
 fn every_option_of_every_step_and_model_is_in_the_key() {
     let project = denmark(UPSTREAM).with("other.csv", "a\n1\n");
+    for (name, a) in [("a.yaml", 1), ("b.yaml", 5)] {
+        let step = "{ uses: query, with: { sql: SELECT $a } }";
+        project.write(name, format!("params: {{ a: {a} }}\nsteps: {{ q: {step} }}"));
+    }
     project.run();
     let reference = project.call(&["steps", "--all"]).succeeds().stdout;
     let (mut tried, mut faults) = (0, Vec::new());
@@ -177,6 +201,12 @@ fn every_option_of_every_step_and_model_is_in_the_key() {
                     .filter_map(|(uses, inputs, before, options)| {
                         let mut options = options.clone();
                         options.insert(outer, value);
+                        if outer == "half_life" {
+                            options.insert("shock_years", "2001");
+                            let with = keys(&project, uses, inputs, &options)?;
+                            options.shift_remove(outer);
+                            return Some(with != keys(&project, uses, inputs, &options)?);
+                        }
                         Some(keys(&project, uses, inputs, &options)? != *before)
                     })
                     .collect::<Vec<_>>()

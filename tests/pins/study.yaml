@@ -158,3 +158,108 @@ steps:
   report:
     uses: report
     inputs: { scores: scores, cells: by_horizon.cells, rates: calibrated, observed: men, index: groups.index, trials: grid.trials, findings: explained }
+
+  recommended:
+    uses: fit
+    inputs: { data: groups }
+    matrix: { years: { usual: {}, unusual: { shock_years: 2011, half_life: 2, exclude_years: 2004 } } }
+    with: { model: auto }
+  recommended_rates: { uses: forecast, inputs: { model: recommended }, with: { horizon: 2 } }
+  recommended_paths:
+    uses: bootstrap
+    inputs: { model: recommended }
+    with: { horizon: 2, replicates: 4, level: 0.6, noise: true, paths: true }
+  in_groups: { uses: abridge, inputs: { data: women } }
+  alone: { uses: fit, inputs: { data: in_groups }, with: { model: auto } }
+  alone_bands: { uses: bootstrap, inputs: { model: alone }, with: { horizon: 2, replicates: 4, level: 0.6, noise: true, long_term_rate: 0.01 } }
+
+  decades: { uses: simulate, with: { areas: 1, ages: 70..77, years: 1988..2011, exposure: 50000 } }
+  rivals:
+    uses: fit
+    inputs: { data: decades }
+    matrix:
+      model:
+        apci: { model: apci, clip: 1 }
+        trend: { model: gapc, period: [t - tbar] }
+        period: { model: lee_carter, method: svd, adjust: dxt, choose_period: true }
+        shock: { model: cbd, shock_years: 2010..2011, half_life: 2 }
+        plain: { model: hyndman_ullah, components: 2 }
+        weighted: { model: hyndman_ullah, components: 2, weighted: true, smooth: false, exclude_years: 2000 }
+        coherent: { model: product_ratio, components: 2 }
+        network: { model: improvement, members: 1, units: 2, epochs: 1, span: 2, exclude_years: 2000, shock_years: 2011 }
+  rival_rates: { uses: forecast, inputs: { model: rivals }, with: { horizon: 3, long_term_rate: 0.01, converge_years: 3, taper_ages: 74..80 } }
+  rival_bands: { uses: bootstrap, inputs: { model: rivals }, with: { horizon: 2, replicates: 9, level: 0.6, noise: true, long_term_rate: 0.01 } }
+  whole_life: { uses: fit, inputs: { data: women }, with: { model: lee_carter } }
+  rotated: { uses: forecast, inputs: { model: whole_life }, with: { horizon: 2, rotate: true } }
+  curves: { uses: fit, inputs: { data: women }, with: { model: hyndman_ullah, components: 1 } }
+  curve_bands: { uses: bootstrap, inputs: { model: curves }, with: { horizon: 1, index_model: rwd, interval: published } }
+  parameter_bands: { uses: bootstrap, inputs: { model: grid }, with: { horizon: 1, replicates: 9, level: 0.6, parameters: true } }
+  compared: { uses: compare, inputs: { cells: scores.cells } }
+
+  standardised: { uses: standardise, inputs: { data: last_year }, with: { ages: 0..74 }, matrix: { standard: [esp2013, who, us2000] } }
+  ratios: { uses: standardise, inputs: { data: window.test }, with: { method: indirect, ages: 70..74 } }
+  chiang: { uses: life_table, inputs: { data: abridged }, with: { convention: chiang, last_age: 90 } }
+  pooled_years: { uses: select, inputs: { data: five_ages }, with: { pool_years: 3 } }
+  some_paths: { uses: select, inputs: { data: calibrated_paths.paths }, with: { ages: 70..74 } }
+  indices:
+    uses: inequality
+    inputs: { data: window.test, ranks: groups.index }
+    matrix: { scale: [linear, log] }
+    with: { indicator: standardised_rate, ages: 70..74 }
+  path_indices:
+    uses: inequality
+    inputs: { data: some_paths, sizes: window.train }
+    with: { indicator: standardised_rate, ranked_by_name: true, level: 0.6 }
+  two_areas: { uses: simulate, with: { areas: 2, ages: 65..90, years: 2000..2000, exposure: 50000 } }
+  e65_indices: { uses: inequality, inputs: { data: two_areas }, with: { indicator: e65, ranked_by_name: true } }
+  sex_gap:
+    uses: decompose
+    inputs: { data: last_year }
+    matrix: { method: [arriaga, symmetric, horiuchi] }
+    with: { from: { sex: male }, to: { sex: female } }
+  smoothed: { uses: smooth, inputs: { data: one }, matrix: { method: [pspline, whittaker] }, with: { horizon: 1 } }
+  topals: { uses: smooth, inputs: { data: two_areas }, with: { method: topals, paths: true, replicates: 3 } }
+  laws: { uses: smooth, inputs: { data: last }, matrix: { method: [gompertz, makeham, kannisto] }, with: { ages: 30.., last_age: 105 } }
+  excess: { uses: excess, inputs: { observed: window.test, predicted: calibrated_paths.paths }, with: { by: year, noise: true, level: 0.6 } }
+  cohort_years: { uses: simulate, with: { areas: 1, ages: 65..70, years: 2000..2007 } }
+  cohort_tables: { uses: life_table, inputs: { data: cohort_years }, with: { basis: cohort, closure: open } }
+  shocked_annuities: { uses: annuity, inputs: { data: last }, with: { shock: 0.8 } }
+  with_infants: { uses: abridge, inputs: { data: last }, with: { infants: false } }
+  splitters: { uses: fit, inputs: { data: last }, matrix: { model: [spline, pclm] } }
+  infants_apart: { uses: estimate, inputs: { model: splitters, given: with_infants }, with: { match_groups: true } }
+
+  asked:
+    uses: query
+    inputs: { data: men }
+    matrix: { since: [2005] }
+    with: { sql: "SELECT population, year, exp(avg(ln(rate))) AS mean, stddev(rate) AS spread, quantile(rate, 0.3) AS low FROM data WHERE year >= $since GROUP BY 1, 2" }
+  pooled_ages:
+    uses: query
+    inputs: { data: men }
+    with: { as: mortality, sql: "SELECT population, sex, year, age / 4 * 4 AS age, 4 AS width, sum(deaths) AS deaths, sum(exposure) AS exposure FROM data GROUP BY 1, 2, 3, 4" }
+  scaled:
+    uses: query
+    inputs: { data: one }
+    with: { as: predictions, sql: "SELECT population, sex, year + 1 AS year, age, 0.98 * rate AS rate FROM data" }
+  # Carries the last rates forward. It copies their digits, so every awk gives the same.
+  script:
+    uses: fit
+    inputs: { data: men }
+    with: &script
+      model: program
+      run:
+        - awk
+        - "-F,"
+        - 'NR > 1 { rate[$$1 "," $$2 "," $$4] = $$8; last = $$3 } END { print "population,sex,age,year,rate" > "{out.rates}"; for (cell in rate) for (h = 1; h <= {horizon}; h++) print cell "," (last + h) "," rate[cell] "{option.scale}" > "{out.rates}" }'
+        - "{in.data}"
+      options: { scale: e0 }
+  scripted: { uses: forecast, inputs: { model: script }, with: { horizon: 2 } }
+  scripted_paths: { uses: bootstrap, inputs: { model: script }, with: { horizon: 2, replicates: 5, paths: true } }
+  tuned_script:
+    uses: tune
+    inputs: { data: men }
+    with: { options: *script, space: { scale: [e0, e-1] }, validation: { horizon: 2 } }
+
+  summed: { uses: ingest, with: { path: data/long.csv, sum: area, set: { population: All } } }
+  periods: { uses: ingest, with: { path: data/long.csv, where: { year: 2000 }, columns: { population: area, headcount: exposure }, set: { year: 2000-2004 }, population_date: mid_year, period: middle, period_deaths: sum } }
+  renamed: { uses: read, with: { path: data/long.csv, where: { area: { not: North } }, rename: { area: region } } }

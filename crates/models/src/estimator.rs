@@ -115,6 +115,9 @@ impl Estimator {
             }
             _ => bail!("this model takes grouped rates, not life expectancies"),
         };
+        if matches!(self, Estimator::Sevcikova(_) | Estimator::LinearLink(_)) {
+            experience.warn_of_borrowing(targets, warnings);
+        }
         experience.warn_of_extrapolation(
             targets,
             matches!(self, Estimator::MpDnn(_) | Estimator::MeanMethod(_)),

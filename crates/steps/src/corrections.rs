@@ -55,8 +55,18 @@ pub const CORRECTIONS: &[Correction] = &[
     },
     Correction {
         revisions: &[("ingest", 2)],
-        summary: "a closing probability of 1 was taken as missing",
+        summary: "a closing probability of 1 was taken as missing; units in a column, blocks side by side, the age groups of the WHO's rows, invisible characters in labels and pandas' periods were misread; cohort tables, and a period's deaths over one year's population, passed in silence",
         spares_parts: true,
+    },
+    Correction {
+        revisions: &[("read", 2)],
+        summary: "invisible characters made labels differ, a row of units was read as data, folders of Parquet partitions gave no columns, and a pandas period became its serial number",
+        spares_parts: true,
+    },
+    Correction {
+        revisions: &[("ungroup_dnn", 2), ("spline", 2), ("pclm", 2), ("beers", 2), ("sprague", 2)],
+        summary: "infants' deaths were spread over a group of 0-4, groups without deaths got rates of zero, and the network learned only from cells with deaths",
+        spares_parts: false,
     },
     Correction {
         revisions: &[("group", 2)],

@@ -173,7 +173,9 @@ impl Step for Forecast {
                 self.functional_projection(fit, warnings)?.tables()
             })?,
             StoredModel::Own(model, _) => {
-                vec![model.rates(task, self.horizon, warnings)?, Table::default(), Table::default()]
+                // It has no indices.
+                let none = graunt_mortality::id_columns(std::iter::empty());
+                vec![model.rates(task, self.horizon, warnings)?, none.clone(), none]
             }
         };
         tables[0] = overlay.factors_for(&tables[0])?.applied_to(tables[0].clone())?;

@@ -52,6 +52,13 @@ impl Step for Read {
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
+        // A frame from Python or R comes back as it was, unless an option asks for more.
+        if let [file] = task.files()
+            && serde_json::json!(self) == serde_json::json!(Read::default())
+            && let Some(frame) = graunt_engine::store::frame_in(&file.bytes, warnings)
+        {
+            return Ok(vec![("table", frame.into())]);
+        }
         let (dialect, mut findings) = (self.dialect(), Findings::default());
         let sheets =
             formats::open_all(&files::of_task(task, 0, &self.partitions), &dialect, &mut findings)?;

@@ -7,6 +7,7 @@ mod document;
 mod include;
 mod node;
 mod paths;
+mod spacing;
 mod template;
 mod units;
 mod variables;

@@ -48,8 +48,9 @@ struct Builder<'a> {
 }
 
 pub(super) fn parse(source: &Arc<Source>, base: &Arc<Base>) -> Result<Node> {
+    let text = super::spacing::plain(&source.text);
     let mut builder = Builder {
-        parser: Parser::new_from_str(&source.text),
+        parser: Parser::new_from_str(&text),
         source,
         base: base.clone(),
         anchors: HashMap::new(),

@@ -25,9 +25,10 @@ pub fn frame_in(file: &Bytes, warnings: &mut Warnings) -> Option<Table> {
     if !file.starts_with(b"PAR1") {
         return None;
     }
-    let stored =
-        graunt_base::panics::expecting(|| Table::from_bounded_parquet(file.clone(), MOST_VALUES))?
-            .ok()?;
+    let stored = graunt_base::panics::expecting(|| {
+        Table::from_bounded_parquet(file.clone(), MOST_VALUES, &mut Column::from_arrow)
+    })?
+    .ok()?;
     let mut frame = stored.note(MARK).map(|_| Table::default())?;
     for (name, column) in stored.columns() {
         let Column::Float(numbers) = column else {

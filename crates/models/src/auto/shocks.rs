@@ -21,6 +21,10 @@ const SUDDEN: f64 = 0.75;
 /// A shock goes on while its excess is above these shares of its threshold and of its peak. The first grows with the
 /// root of its years, as the error of the trend does.
 const GOES_ON: (f64, f64) = (0.5, 0.25);
+/// A shock that is not over when the data ends has peaked within so many years.
+const YEARS_TO_PEAK: usize = 3;
+/// One series of many must have an excess so many times as large, since some will have a bad year by chance.
+const ALONE: f64 = 1.5;
 /// The years of the Second World War.
 const LONGEST: usize = 7;
 /// The fewest and the most usual years that a trend is drawn from, and those that its level is.
@@ -100,7 +104,13 @@ fn length(usual: &[Level], before: &Level, ahead: &[Level], least: f64) -> usize
         excess(level) > (GOES_ON.0 * threshold * years.sqrt()).max(GOES_ON.1 * peak)
     };
     let shock: Vec<_> = ahead.iter().take_while(goes_on).collect();
-    shock.last().filter(|last| last.year - ahead[0].year < LONGEST).map_or(0, |_| shock.len())
+    let Some(last) = shock.last() else { return 0 };
+    // An excess that is still growing after years is a change in the trend.
+    let is_still_growing = shock.len() == ahead.len()
+        && shock.len() > YEARS_TO_PEAK
+        && excess(last)
+            >= shock[..YEARS_TO_PEAK].iter().map(|&level| excess(level)).fold(0.0, f64::max);
+    if is_still_growing || last.year - ahead[0].year >= LONGEST { 0 } else { shock.len() }
 }
 
 /// Marks the shocks that these series had together, passing over the years that are marked already.
@@ -131,7 +141,7 @@ pub(super) fn find(series: &[Counts], ages: &Ages, for_all: &mut [bool]) -> Vec<
     }
     let own = |at: usize| {
         let mut years = for_all.to_vec();
-        bands.iter().for_each(|(bands, least)| mark(&[&bands[at]], *least, &mut years));
+        bands.iter().for_each(|(bands, least)| mark(&[&bands[at]], ALONE * least, &mut years));
         years
     };
     (0..series.len()).map(own).collect()

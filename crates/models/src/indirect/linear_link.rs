@@ -162,7 +162,7 @@ impl LinearLink {
     pub fn estimate(&self, experience: &Experience, targets: &[Target]) -> Result<Answers> {
         let (curves, ages) = (self.fit(experience, &mut Warnings::new())?, &experience.lexis.ages);
         let answer = |target: &Target| {
-            let [b, v] = curves.of(&target.id)?;
+            let [b, v] = &curves.of(&target.id)?;
             let fading = |age: i32| {
                 if age <= 65 {
                     1.0

@@ -97,6 +97,22 @@ impl Experience {
         ));
     }
 
+    /// Says which targets a model of [`Curves`] serves with the curves of others.
+    pub fn warn_of_borrowing(&self, targets: &[Target], warnings: &mut Warnings) {
+        let mut ids: Vec<_> = targets
+            .iter()
+            .map(|target| &target.id)
+            .filter(|id| !self.tables.contains_key(*id))
+            .collect();
+        ids.dedup();
+        warnings.extend((!ids.is_empty()).then(|| {
+            format!(
+                "the model has not seen {}, and takes the mean age pattern of the series of the same sex",
+                graunt_base::text::some_of(ids, 5)
+            )
+        }));
+    }
+
     /// Warns of targets beyond the life expectancies that were learned from: those of their own series,
     /// or if `pooled` those of their sex.
     pub fn warn_of_extrapolation(&self, targets: &[Target], pooled: bool, warnings: &mut Warnings) {
@@ -200,8 +216,17 @@ impl Curves {
         Ok(Curves { names, series: experience.grids.iter().map(one).collect::<Result<_>>()? })
     }
 
-    fn of(&self, id: &SeriesId) -> Result<&[Vec<f64>; 2]> {
-        self.series.get(id).ok_or_else(|| unseen(id))
+    /// A series' own curves, or else the mean of those of its sex.
+    fn of(&self, id: &SeriesId) -> Result<[Vec<f64>; 2]> {
+        if let Some(own) = self.series.get(id) {
+            return Ok(own.clone());
+        }
+        let peers: Vec<_> = self.series.iter().filter(|(other, _)| other.sex == id.sex).collect();
+        let ages = peers.first().ok_or_else(|| unseen(id))?.1[0].len();
+        let mean = |curve: usize, age: usize| {
+            graunt_numerics::statistics::mean(peers.iter().map(|(_, curves)| curves[curve][age]))
+        };
+        Ok([0, 1].map(|curve| (0..ages).map(|age| mean(curve, age)).collect()))
     }
 
     pub fn to_table(&self, ages: &[AgeGroup]) -> graunt_base::table::Table {

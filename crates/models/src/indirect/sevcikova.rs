@@ -109,7 +109,7 @@ impl Sevcikova {
                 .filter(|_| self.coherent)
         };
         let schedule = |target: &Target, floor: Option<&Vec<f64>>| {
-            let [alpha, beta] = curves.of(&target.id)?;
+            let [alpha, beta] = &curves.of(&target.id)?;
             let both = partner(target, Sex::Female).zip(partner(target, Sex::Male));
             let flat = mean_at(ages, beta, 15..=60);
             let join = ages.iter().position(|age| age.start > 60).map_or(flat, |age| beta[age]);
