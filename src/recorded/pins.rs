@@ -290,5 +290,6 @@ fn the_pins_notice_a_moved_result_a_raised_revision_and_a_new_step() {
     );
     found.sort();
     // The sweep `guided` abridges its data in each trial.
-    assert_eq!(found, ["abridged has no pin", "coarse has no pin", "guided has no pin"]);
+    let tasks = ["abridged", "coarse", "guided", "in_groups", "with_infants"];
+    assert_eq!(found, tasks.map(|task| format!("{task} has no pin")));
 }

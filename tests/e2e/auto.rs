@@ -2,7 +2,7 @@
 
 use graunt_testing::csv::{Csv, shared};
 
-use crate::project::{Project, assert_near, assert_says, denmark, tidy};
+use crate::project::{Project, assert_near, assert_says, denmark, own, tidy};
 
 const FIT: &str = "fit: { uses: fit, inputs: { data: data }, with: { model: auto } }";
 
@@ -209,4 +209,25 @@ fn every_hmd_country_is_plausible_to_2075_from_data_through_the_pandemic() {
         &["1918", "2020..2022 in all series"],
     );
     assert_eq!(project.csv("checks", &[]).lines().skip(1).collect::<Vec<_>>(), [""; 0]);
+}
+
+#[test]
+#[ignore = "needs the data in ../shared"]
+fn the_arena_runs_and_auto_beats_a_functional_model_on_the_deciles() {
+    let (project, arena) = (Project::new(""), own("pipelines/arena.yaml"));
+    let settings = [
+        format!("hmd={}", shared("data/hmd/hmd_1x1.parquet").display()),
+        format!("areas={}", shared("data/subnational").display()),
+        "models={auto: {model: auto}, rival: {model: product_ratio}}".into(),
+    ];
+    let call = |command: &str, rest: &[&str]| {
+        let mut arguments = vec![command, arena.to_str().unwrap()];
+        arguments.extend(rest);
+        arguments.extend(settings.iter().flat_map(|setting| ["--set", setting]));
+        project.call(&arguments).succeeds().stdout
+    };
+    call("run", &["deciles/tests"]);
+    let best = Csv::parse(&call("show", &["deciles/tests.best", "--format", "csv"]));
+    let deviance = |model| best.only(&[("model", model)]).number("value");
+    assert!(deviance("auto") < 0.7 * deviance("rival"));
 }

@@ -96,12 +96,13 @@ fn the_surrogate_recovers_a_log_linear_surface_and_the_checks_name_what_is_odd()
             .map(|row| row.key(&["sex", "check", "cases"]))
             .collect::<Vec<_>>()
     };
+    // Progress of 2% a year beyond the record is no finding, and of 10% is.
+    write(0.5, -0.1);
+    project.run();
+    assert!(checks().iter().any(|check| check.starts_with("female outside_training_range")));
     write(0.5, -0.02);
     project.run();
-    assert_eq!(
-        checks(),
-        ["female falls_with_age 3", "female outside_training_range 5", "male falls_with_age 3"]
-    );
+    assert_eq!(checks(), ["female falls_with_age 3", "male falls_with_age 3"]);
     let surrogate = project.show("why.surrogate");
     assert_near(surrogate.only(&[("term", "year")]).number("value"), -0.02, 1e-9, "year");
     assert_near(surrogate.only(&[("level", "male")]).number("value"), 0.5, 1e-9, "sex");

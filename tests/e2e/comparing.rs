@@ -122,3 +122,11 @@ fn one_population_gives_a_degree_of_freedom_for_each_further_origin() {
     assert_eq!((each.numbers("freedom"), all.numbers("freedom")), (vec![1.0; 4], vec![3.0]));
     assert_eq!(each.numbers("n").iter().sum::<f64>(), all.numbers("n")[0]);
 }
+
+#[test]
+fn one_absurd_cell_does_not_keep_a_model_in_the_set() {
+    let project = erring([&[0.2, 1e200, 0.4, 0.1], &[0.1, 0.1, -0.1, 0.2]], "");
+    assert_says(&project.run().stderr, &["over 100 times the best: one"]);
+    let best = project.show("tests.best");
+    assert_eq!((best.len(), best.only(&[("model", "two")]).text("in_set")), (1, "true"));
+}

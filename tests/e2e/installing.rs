@@ -29,6 +29,10 @@ fn every_shipped_pipeline_is_a_template_that_passes_its_check() {
     let project = Project::new("").with("a.csv", data);
     for path in glob::glob(own("pipelines/*.yaml").to_str().unwrap()).unwrap().map(Result::unwrap) {
         let name = path.file_stem().unwrap().to_str().unwrap();
+        if name == "arena" {
+            // It includes a second file, and is tested with its data.
+            continue;
+        }
         let told = project.call(&["init", "all", "--template", name]).succeeds().stderr;
         let file = format!("all/{name}.yaml");
         assert_says(&project.read(&file), &["$schema=./pipeline.schema.json"]);
@@ -84,7 +88,7 @@ fn the_page_on_reports_can_be_followed() {
 fn the_pages_on_sweeps_auditing_and_data_can_be_followed() {
     assert_says(&follow("docs/sweeps.md", &Project::new("")), &["stopped", "learning_rate"]);
     assert_says(&follow("docs/auditing.md", &Project::new("")), &["level 0.95 → 0.8", "all agree"]);
-    let project = Project::new(&blocks("docs/data.md", "yaml").concat())
+    let project = Project::new(&blocks("docs/data.md", "yaml")[1])
         .with("deaths.xlsx", workbook(&[("Table 2", "sex,year,age,deaths\nmale,2000,0,3")]))
         .with("population.csv", "sex,age,2000,2001\nmale,0,100,200");
     project.run();

@@ -28,7 +28,8 @@ const UPSTREAM: &str = "\
     several: { uses: forecast, inputs: { model: cbd }, matrix: { model: [a, b], other: [a, b] }, with: { horizon: 1 } }
     past: { uses: forecast, inputs: { model: cbd }, matrix: { model: [a, b], other: [a, b], origin: [1, 2] }, with: { horizon: 1 } }
     e0: { uses: life_table, inputs: { data: old } }
-    scored: { uses: score, inputs: { predicted: several, observed: old } }
+    fits: { uses: fit, inputs: { data: old }, with: { model: cbd }, matrix: { model: [cbd, plat], other: [a, b] } }
+    scored: { uses: score, inputs: { predicted: fits.fitted, observed: old } }
     link: { uses: fit, inputs: { data: old }, with: { model: sevcikova } }
     groups: { uses: abridge, inputs: { data: old } }
     spline: { uses: fit, inputs: { data: old }, with: { model: spline } }";

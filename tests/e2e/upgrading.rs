@@ -31,11 +31,9 @@ fn a_cache_of_release_1_is_found_and_only_corrections_run() {
     let step_of = |task: &str| task.split([' ', '[', ':']).next().unwrap().to_string();
     let expected: BTreeSet<String> = stale.iter().map(|line| step_of(&line[7..])).collect();
     assert!(run.ran.iter().all(|task| expected.contains(&step_of(task))), "{:?}", run.ran);
-    assert!(
-        run.tasks >= 118 && !run.ran.iter().any(|task| task.contains("member")),
-        "{:?}",
-        run.ran
-    );
+    // The loss of `ungroup_dnn` was corrected.
+    let is_trained = |task: &String| task.contains("member") && !task.contains("ungroup_dnn");
+    assert!(run.tasks >= 118 && !run.ran.iter().any(is_trained), "{:?}", run.ran);
 }
 
 #[test]

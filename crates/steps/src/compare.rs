@@ -61,6 +61,9 @@ impl Default for Compare {
     }
 }
 
+/// A model whose score is so many times the best one needs no test.
+const HOPELESS: f64 = 100.0;
+
 /// The columns of the outputs, beside the one that is named after the axis.
 const COLUMNS: [&str; 10] = [
     "against",
@@ -103,6 +106,36 @@ impl Compare {
         ensure!(models.len() > 1, option: "over", "the axis `{}` has only one label, so there is nothing to compare", self.over);
         Ok(models)
     }
+
+    /// A few absurd cells make a score and its standard error alike huge, and no test would then reject the model.
+    fn drop_hopeless(
+        &self,
+        models: &mut IndexMap<&str, Vec<Table>>,
+        metric: Metric,
+        warnings: &mut Warnings,
+    ) -> Result<()> {
+        let mut cells = CommonCells::of(models, metric, &mut Warnings::new())?;
+        let scores: Vec<f64> = cells
+            .terms
+            .iter_mut()
+            .map(|terms| metric.of_terms(terms).unwrap_or(f64::NAN))
+            .collect();
+        let best = scores.iter().copied().fold(f64::INFINITY, f64::min);
+        let is_hopeless = |&(name, score): &(&str, f64)| {
+            best > 0.0 && score > HOPELESS * best && self.against.as_deref() != Some(name)
+        };
+        let hopeless: Vec<&str> =
+            models.keys().copied().zip(scores).filter(is_hopeless).map(|(name, _)| name).collect();
+        models.retain(|name, _| !hopeless.contains(name));
+        warnings.extend((!hopeless.is_empty()).then(|| {
+            format!(
+                "not tested, and out of the confidence set, with a `{}` over {HOPELESS} times the best: {}",
+                metric.name(),
+                hopeless.join(", ")
+            )
+        }));
+        Ok(())
+    }
 }
 
 fn first_loss(cells: &Table) -> Result<Metric> {
@@ -125,8 +158,9 @@ impl Step for Compare {
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        let models = self.models(task)?;
+        let mut models = self.models(task)?;
         let metric = self.metric.map_or_else(|| first_loss(&models[0][0]), Ok)?;
+        self.drop_hopeless(&mut models, metric, warnings)?;
         let cells = CommonCells::of(&models, metric, warnings)?;
         let over_years = match self.horizon {
             Some(horizon) => OverYears::Lags(horizon, self.variance),
