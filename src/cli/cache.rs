@@ -1,5 +1,5 @@
 use graunt_base::error::Result;
-use graunt_base::text::count;
+use graunt_base::text::{count, size};
 use graunt_engine::pipeline::Time;
 use graunt_engine::provenance::RunRecord;
 use graunt_engine::store::{Area, Store, Tally};
@@ -39,12 +39,6 @@ pub struct Gc {
     /// First forget the runs older than this, such as 30d. With --keep-runs, both must hold
     #[arg(long, value_name = "TIME")]
     older_than: Option<Time>,
-}
-
-fn size(bytes: u64) -> String {
-    let units = [("GB", 1e9), ("MB", 1e6), ("kB", 1e3)];
-    let unit = units.into_iter().find(|(_, unit)| bytes as f64 >= *unit);
-    unit.map_or(format!("{bytes} B"), |(name, unit)| format!("{:.1} {name}", bytes as f64 / unit))
 }
 
 impl Upkeep {

@@ -1,7 +1,7 @@
-//! Shows a run as it goes: a bar on a terminal, and a line for each task anywhere else.
+//! Shows a run as it goes: a bar on a terminal, and a line now and then anywhere else.
 
 use std::collections::HashMap;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use graunt_base::text::duration;
 use graunt_engine::{Observer, Progress, Status, TaskOutcome};
@@ -14,23 +14,34 @@ use super::output;
 const MOST_WARNINGS: usize = 8;
 /// Of the tasks of one step that give the very same warning.
 const MOST_REPEATS: usize = 3;
+/// Between lines, where there is no terminal.
+const PAUSE: Duration = Duration::from_secs(10);
 
 pub struct Display {
     bar: Option<ProgressBar>,
     pulse: Option<Pulse>,
     jobs: usize,
+    names_each_task: bool,
+    last_line: Instant,
     /// How many tasks have given each warning, by their step.
     repeats: HashMap<(String, String), usize>,
 }
 
 impl Display {
-    pub fn new(jobs: usize) -> Display {
+    pub fn new(jobs: usize, names_each_task: bool) -> Display {
         let bar = (output::is_interactive() && !events::are_on()).then(|| {
             let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed} {wide_msg}")
                 .expect("a valid template");
             ProgressBar::new(0).with_style(style)
         });
-        Display { bar, pulse: events::are_on().then(Pulse::start), jobs, repeats: HashMap::new() }
+        Display {
+            bar,
+            pulse: events::are_on().then(Pulse::start),
+            jobs,
+            names_each_task,
+            last_line: Instant::now(),
+            repeats: HashMap::new(),
+        }
     }
 
     fn warn(&mut self, task: &str, warning: &str) {
@@ -74,7 +85,11 @@ impl Observer for Display {
             bar.set_length(progress.total as u64);
             bar.set_position(progress.done as u64);
             bar.set_message(doing());
-        } else if task.status == Status::Ran {
+        } else if !self.names_each_task && self.last_line.elapsed() >= PAUSE {
+            self.last_line = Instant::now();
+            self.tell(&format!("[{}/{}] {}", progress.done, progress.total, doing()));
+        }
+        if self.names_each_task && task.status == Status::Ran {
             self.tell(&format!(
                 "[{}/{}] {} took {}{left}",
                 progress.done,

@@ -38,6 +38,9 @@ pub struct Run {
     /// The folder for reports
     #[arg(long, value_name = "DIR", default_value = "reports")]
     reports: PathBuf,
+    /// Print a line for each task that is computed
+    #[arg(short, long, env = "GRAUNT_VERBOSE", value_parser = clap::builder::FalseyValueParser::new())]
+    verbose: bool,
     /// Print only {run, tasks, ran, cached, failed}, as JSON
     #[arg(long)]
     json: bool,
@@ -69,7 +72,7 @@ impl Run {
         };
         let at_once =
             options.cluster.as_ref().map_or(jobs(options.jobs), |cluster| cluster.most_jobs);
-        let ended = study.execute(&options, &mut Display::new(at_once))?;
+        let ended = study.execute(&options, &mut Display::new(at_once, self.verbose))?;
         if events::are_on() {
             print_for_client(&ended)?
         } else {

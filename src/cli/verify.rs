@@ -125,7 +125,7 @@ impl Verify {
             &checked.audit,
             &checked.staged,
             &options,
-            &mut Display::new(jobs(options.jobs)),
+            &mut Display::new(jobs(options.jobs), false),
         )?;
         let closely = match rerun.near {
             (0, _) => "bit for bit".into(),

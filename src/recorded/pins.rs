@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use graunt_base::error::{Result, Warnings};
 use graunt_engine::provenance::{Contents, StepEntry, agreement};
-use graunt_engine::store::{Handle, Recipe, Store, Stored, TaskRecord};
+use graunt_engine::store::{Draws, Handle, Recipe, Store, Stored, TaskRecord};
 use graunt_engine::{
     Catalog, Correction, Environment, Outputs, Revisions, Settings, Step, StepType, Task, Variants,
 };
@@ -36,7 +36,7 @@ fn has_noise_network(stored: &Stored) -> bool {
 }
 
 fn same_values(pinned: Handle, fresh: Handle, tolerance: f64) -> Result<()> {
-    if !matches!(pinned.stored(), Stored::Bundle(_)) {
+    if !matches!(pinned.stored(), Stored::Bundle(_)) || Draws::are_in(pinned) {
         return agreement(pinned, fresh, tolerance).map(drop);
     }
     let names =

@@ -192,6 +192,7 @@ impl Project {
     pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_graunt"));
         command.args(arguments).current_dir(self.0.path()).env_remove("GRAUNT_CACHE");
+        command.env("GRAUNT_VERBOSE", "1");
         command
     }
 

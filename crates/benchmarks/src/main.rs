@@ -271,11 +271,17 @@ fn bootstrap(file: &Path) -> Result<serde_json::Value> {
         &sources,
         0,
     )?;
-    let drawing =
-        graunt_models::Drawing { replicates: REPLICATES, level: 0.95, keeps_paths: false, seed: 0 };
-    let (seconds, forecast) =
-        timed(1.0, || bootstrap.forecast(&bootstrap.replicates(0..REPLICATES), drawing, false));
-    Ok(serde_json::json!({ "seconds": seconds / forecast?.replicates as f64 }))
+    let drawing = graunt_models::Drawing {
+        replicates: REPLICATES,
+        level: 0.95,
+        paths: None,
+        overlay: &graunt_models::projections::Overlay::NONE,
+        seed: 0,
+    };
+    let (seconds, forecast) = timed(1.0, || {
+        bootstrap.forecast((1, &|_| Ok(bootstrap.replicates(0..REPLICATES))), drawing, false)
+    });
+    forecast.map(|_| serde_json::json!({ "seconds": seconds / REPLICATES as f64 }))
 }
 
 fn arima(file: &Path) -> Result<serde_json::Value> {

@@ -1,4 +1,4 @@
-//! How far a run has come, and how it ended.
+//! How a run and its tasks ended.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -6,7 +6,7 @@ use std::sync::Arc;
 use graunt_base::error::Error;
 use petgraph::graph::NodeIndex;
 
-use super::Source;
+use super::{Progress, Source};
 use crate::store::{Digest, TaskRecord};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,15 +48,6 @@ pub struct Outcome {
     /// The parts of steps that were cached whole.
     pub(super) unlisted_parts: usize,
     counts: [usize; 3],
-}
-
-pub struct Progress {
-    pub done: usize,
-    /// Grows as steps divide.
-    pub total: usize,
-    cost_left: f64,
-    cost_done: f64,
-    seconds_done: f64,
 }
 
 pub trait Observer {
@@ -115,31 +106,5 @@ impl Outcome {
     pub fn count(&self, status: Status) -> usize {
         self.counts[status as usize]
             + if status == Status::Cached { self.unlisted_parts } else { 0 }
-    }
-}
-
-impl Progress {
-    pub(super) fn new(total: usize, cost_left: f64) -> Self {
-        Progress { done: 0, total, cost_left, cost_done: 0.0, seconds_done: 0.0 }
-    }
-
-    pub(super) fn add_finished(&mut self, tasks: usize) {
-        self.done += tasks;
-        self.total += tasks;
-    }
-
-    pub(super) fn revise(&mut self, cost: f64) {
-        self.cost_left += cost;
-    }
-
-    pub(super) fn calibrate(&mut self, cost: f64, seconds: f64) {
-        self.cost_done += cost;
-        self.seconds_done += seconds;
-    }
-
-    /// Core-seconds of work left: the steps' guesses, scaled by how guesses have turned out so far.
-    pub fn seconds_left(&self) -> f64 {
-        // The extra second keeps the first tiny tasks from setting the scale.
-        self.cost_left.max(0.0) * (self.seconds_done + 1.0) / (self.cost_done + 1.0)
     }
 }

@@ -19,9 +19,9 @@ use petgraph::graph::NodeIndex;
 
 use super::backoff::Backoff;
 use super::job::{Job, Report, Resolution, Shared, Work, WorkId, Worked};
-use super::outcome::{Observer, Outcome, Progress, Status, TaskOutcome};
+use super::outcome::{Observer, Outcome, Status, TaskOutcome};
 use super::slurm::{Order, Request};
-use super::{Environment, Execution, Part, Plan, Shard, Slurm};
+use super::{Environment, Execution, Part, Plan, Progress, Shard, Slurm};
 use crate::store::{Digest, Recipe, TaskRecord};
 
 /// How often the calling thread looks for an interrupt, at the cluster, and at work that others hold.
@@ -175,7 +175,7 @@ impl<'a> Scheduler<'a> {
             queue: BTreeMap::new(),
             taken: Vec::new(),
             arrivals: 0,
-            progress: Progress::new(nodes.len(), nodes.iter().map(|&node| cost(node)).sum()),
+            progress: Progress::new(plan, nodes),
             outcome: Outcome::default(),
             settings,
         }
@@ -268,7 +268,7 @@ impl<'a> Scheduler<'a> {
 
     fn resolved(&mut self, node: NodeIndex, resolution: Result<Resolution>) {
         let slot = Slot { node, part: None };
-        self.progress.revise(-self.plan.node(node).cost());
+        self.progress.revise(node, -self.plan.node(node).cost());
         match resolution {
             Err(error) => self.settle(slot, TaskOutcome::failed(error), None),
             Ok(Resolution::Cached(record)) => {
@@ -371,7 +371,7 @@ impl<'a> Scheduler<'a> {
             self.claims.entry(key).or_insert(Claim { slots: Vec::new(), cost, order, retry: None });
         claim.slots.push(slot);
         if claim.slots.len() == 1 {
-            self.progress.revise(cost);
+            self.progress.revise(slot.node, cost);
             self.enqueue_work(key, work);
         }
     }
@@ -395,9 +395,9 @@ impl<'a> Scheduler<'a> {
             (Err(error), _) => Some(Err(error)),
         };
         let Claim { slots, cost, .. } = self.claims.remove(&key).expect("work is claimed first");
-        self.progress.revise(-cost);
+        self.progress.revise(first.node, -cost);
         if let Some(Ok((record, Status::Ran))) = &ending {
-            self.progress.calibrate(cost, record.seconds);
+            self.progress.calibrate(first.node, cost, record.seconds);
         }
         for (position, slot) in slots.into_iter().enumerate() {
             match ending.clone() {

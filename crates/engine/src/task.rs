@@ -9,7 +9,7 @@ use graunt_base::error::Result;
 use graunt_base::table::Table;
 
 use super::{Facts, Revisions};
-use crate::store::{Digest, Handle, Program, Store, Stored, TaskRecord};
+use crate::store::{Digest, DrawsWriter, Handle, Program, Store, Stored, TaskRecord};
 
 /// Axis names and labels, upstream axes first.
 pub type Labels = Vec<(String, String)>;
@@ -148,6 +148,11 @@ impl Task {
     /// The results of the step's parts, in the order it gave them.
     pub fn parts(&self) -> Vec<Handle<'_>> {
         self.parts.iter().map(|(_, part)| self.store().open(&part.output)).collect()
+    }
+
+    /// For an output of simulated values, which is stored as it is made.
+    pub fn draws_writer(&self, column: &str) -> DrawsWriter<'_> {
+        DrawsWriter::new(self.store(), column)
     }
 
     /// Names the program that it runs, for its record.

@@ -19,16 +19,19 @@ pub mod indirect;
 mod members;
 pub mod neural;
 pub mod projections;
+mod simulation;
 pub mod smoothing;
+mod spool;
 pub mod training;
 pub mod ungroup;
 
-pub use forecast::{Drawing, Forecast};
+pub use forecast::Forecast;
 use graunt_base::error::Result;
 use graunt_base::table::{Column, Table};
 use graunt_mortality::{SeriesId, id_columns};
 use graunt_nn::runtime::Tensor;
 pub use members::Members;
+pub use simulation::{Drawing, PathSink};
 
 /// Gives the mean output of the ensemble of some name.
 pub type Predict<'a> = &'a dyn Fn(&str, &[Tensor]) -> Result<Vec<f64>>;

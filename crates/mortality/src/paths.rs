@@ -17,7 +17,7 @@ use super::{AgeGroup, PredictedCell, SeriesId};
 /// A rate's replicate, year and age, the rate, and its position in the table.
 type Row = ((i64, i32, i32), f64, usize);
 
-/// Of one series.
+/// Of one series, in all its years or in some.
 pub struct Paths {
     /// Ordered by year and age, with the central rates. Those are absent in the paths of release 1.
     pub cells: Vec<PredictedCell>,
@@ -66,19 +66,12 @@ impl Paths {
         series.into_iter().map(read).collect()
     }
 
-    /// What [`Paths::from_table`] reads.
-    pub fn to_table(&self, id: &SeriesId) -> Table {
-        let cells = || self.draws.iter().flat_map(|_| &self.cells);
-        let numbers =
-            self.numbers.iter().flat_map(|&number| self.cells.iter().map(move |_| number));
-        let central =
-            cells().enumerate().map(|(row, cell)| cell.rate.filter(|_| row < self.cells.len()));
+    /// A row for each cell, with its `central` rate.
+    pub fn cells_table(&self, id: &SeriesId) -> Table {
         let table = Table::default()
-            .with("year", Column::int(cells().map(|cell| cell.year)))
-            .with("age", Column::int(cells().map(|cell| cell.age.start)))
-            .with("rate", Column::known(self.draws.iter().flatten().copied()))
-            .with("replicate", Column::int(numbers))
-            .with("central", Column::float(central))
+            .with("year", Column::int(self.cells.iter().map(|cell| cell.year)))
+            .with("age", Column::int(self.cells.iter().map(|cell| cell.age.start)))
+            .with("central", Column::float(self.cells.iter().map(|cell| cell.rate)))
             .labelled(&id.labels());
         let ages: Vec<AgeGroup> = self.cells.iter().map(|cell| cell.age).collect();
         noted(table, id, &self.learned.clone().unwrap_or_default(), &ages)

@@ -5,48 +5,27 @@ use std::ops::Range;
 
 use graunt_base::error::{Result, Warnings};
 use graunt_base::range::Ranges;
-use graunt_base::table::{Column, Table, Value};
+use graunt_base::table::Table;
 use graunt_base::text::some_of;
 
 use super::data::by_series;
 use super::predictions::{learned_years, noted};
 use super::{Cell, Mortality, PredictedCell, SeriesId};
 
-/// Each run of rows that are of one population.
-pub fn runs_of_populations(table: &Table) -> Result<Vec<(String, Range<usize>)>> {
-    let (names, mut runs, mut start) = (table.require(SeriesId::POPULATION)?, Vec::new(), 0);
+/// The runs of rows that each population has.
+pub fn rows_by_population(table: &Table) -> Result<BTreeMap<String, Vec<Range<usize>>>> {
+    let (names, mut start) = (table.require(SeriesId::POPULATION)?, 0);
+    let mut runs = BTreeMap::<_, Vec<_>>::new();
     while start < table.rows() {
         let name = names.get(start);
         let end = (start..table.rows())
             .find(|&row| names.get(row) != name)
             .unwrap_or(table.rows())
             .max(start + 1);
-        runs.push((name.to_string(), start..end));
+        runs.entry(name.to_string()).or_default().push(start..end);
         start = end;
     }
     Ok(runs)
-}
-
-/// These rows, without the table's notes.
-pub fn take_rows(table: &Table, rows: &[usize]) -> Table {
-    table.columns().fold(Table::default(), |taken, (name, column)| {
-        let values = rows.iter().map(|&row| column.get(row));
-        let column = match column {
-            Column::Text(_) => Column::optional_text(
-                values.map(|value| if let Value::Text(text) = value { Some(text) } else { None }),
-            ),
-            Column::Int(_) => Column::optional_int(
-                values.map(|value| if let Value::Int(whole) = value { Some(whole) } else { None }),
-            ),
-            Column::Float(_) => Column::float(values.map(Value::number)),
-            Column::Bool(_) => Column::Bool(
-                values
-                    .map(|value| if let Value::Bool(flag) = value { Some(flag) } else { None })
-                    .collect(),
-            ),
-        };
-        taken.with(name, column)
-    })
 }
 
 impl Mortality {
@@ -79,7 +58,7 @@ impl Mortality {
             rows.extend(places.iter().filter(|(place, _)| is_kept(place)).map(|(_, row)| *row));
         }
         rows.sort_unstable();
-        self.0.iter().try_fold(take_rows(table, &rows), |taken, (id, cells)| {
+        self.0.iter().try_fold(table.at_rows(&rows), |taken, (id, cells)| {
             let ages: Vec<_> = cells.iter().map(|cell| cell.age).collect();
             Ok(noted(taken, id, &learned_years(table, id)?.unwrap_or_default(), &ages))
         })

@@ -11,6 +11,13 @@ pub fn square(value: f64) -> f64 {
     value * value
 }
 
+/// The finite values in one column of a matrix that is `width` wide, and stored by rows.
+pub fn finite_at(matrix: &[f64], width: usize, column: usize) -> Vec<f64> {
+    let mut values: Vec<f64> = matrix.chunks_exact(width).map(|row| row[column]).collect();
+    values.retain(|value| value.is_finite());
+    values
+}
+
 /// With divisor n - 1.
 pub fn variance(values: &[f64]) -> f64 {
     let centre = mean(values.iter().copied());
@@ -41,6 +48,17 @@ pub fn central_interval(draws: &mut [f64], level: f64) -> (f64, f64) {
     )
 }
 
+/// Puts so many of the least values, and of the greatest, where sorting would.
+fn sort_tails(values: &mut [f64], count: usize) {
+    if 4 * count > values.len() {
+        return values.sort_unstable_by(f64::total_cmp);
+    }
+    let (least, _, rest) = values.select_nth_unstable_by(count - 1, f64::total_cmp);
+    least.sort_unstable_by(f64::total_cmp);
+    let (_, _, greatest) = rest.select_nth_unstable_by(rest.len() - count, f64::total_cmp);
+    greatest.sort_unstable_by(f64::total_cmp);
+}
+
 /// A central interval from simulated draws.
 #[derive(Clone, Copy)]
 pub struct SimulatedBounds {
@@ -54,21 +72,25 @@ impl SimulatedBounds {
     pub const UNKNOWN: Self =
         SimulatedBounds { lower: f64::NAN, upper: f64::NAN, errors: [f64::NAN; 2] };
 
-    /// It sorts `draws`. The rank of a quantile p has a standard error of √(n p (1 - p)), which the slope of the
+    /// It reorders `draws`. The rank of a quantile p has a standard error of √(n p (1 - p)), which the slope of the
     /// sorted draws there turns into one of its value.
     pub fn of(draws: &mut [f64], level: f64) -> Self {
         if draws.is_empty() {
             return SimulatedBounds::UNKNOWN;
         }
-        draws.sort_unstable_by(f64::total_cmp);
         let (count, tail, last) = (draws.len() as f64, (1.0 - level) / 2.0, draws.len() - 1);
         let (rank, spread) = ((count + 1.0) * tail - 1.0, (count * tail * (1.0 - tail)).sqrt());
         let outer = (rank - spread).max(0.0) as usize;
         let inner = ((rank + spread).ceil().max(2.0) as usize).min(last);
+        sort_tails(draws, inner + 2);
         let error = |from: f64, to: f64| spread * (to - from) / (inner - outer) as f64;
         let errors =
             [error(draws[outer], draws[inner]), error(draws[last - inner], draws[last - outer])];
-        let (lower, upper) = central_interval(draws, level);
+        let [lower, upper] = [1.0 - level, 1.0 + level].map(|twice| {
+            let rank = ((count + 1.0) * twice / 2.0 - 1.0).clamp(0.0, last as f64);
+            let (below, share) = (draws[rank as usize], rank.fract());
+            if share == 0.0 { below } else { below + share * (draws[rank as usize + 1] - below) }
+        });
         SimulatedBounds { lower, upper, errors }
     }
 
@@ -129,6 +151,18 @@ mod tests {
         assert!((lower - 5.0).abs() < 1e-9 && (upper - 195.0).abs() < 1e-9);
         assert_eq!(median(&mut [4.0, 1.0, 2.0, 9.0]), 3.0);
         assert!((normal_half_width(0.95) - 1.959_963_984_540_054).abs() < 1e-13);
+    }
+
+    #[test]
+    fn bounds_from_the_tails_alone_are_the_quantiles() {
+        let rng = &mut crate::random::stream(0, "test", 0);
+        for count in (1..60).chain([100, 199, 500, 5000]) {
+            for level in [0.2, 0.8, 0.95, 0.999] {
+                let mut draws: Vec<f64> = (0..count).map(|_| crate::random::normal(rng)).collect();
+                let SimulatedBounds { lower, upper, .. } = SimulatedBounds::of(&mut draws, level);
+                assert_eq!((lower, upper), central_interval(&mut draws, level), "{count}, {level}");
+            }
+        }
     }
 
     #[test]

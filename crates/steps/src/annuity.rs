@@ -7,7 +7,7 @@ use graunt_engine::{Facts, Input, Inputs, Output, Outputs, Step, StepType, Task,
 use graunt_mortality::annuity::{Basis, Contract, Timing};
 use graunt_mortality::failures::Failures;
 use graunt_mortality::id_columns;
-use graunt_mortality::life_table::{Closure, OPEN_AGE, Schedules};
+use graunt_mortality::life_table::{Closure, OPEN_AGE};
 use graunt_mortality::yields::Yields;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -16,6 +16,7 @@ use crate::demography::{
     Closings, Estimates, HISTORY, RATES, SeriesRates, check_level, unused_level,
 };
 use crate::kinds::{PATHS, TABLE};
+use crate::stored_paths::Slice;
 
 pub static TYPE: StepType = StepType {
     name: "annuity",
@@ -123,7 +124,6 @@ impl Step for Annuity {
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
         let input = task.input("data");
-        let rates = SeriesRates::after_history(SeriesRates::of(&input, warnings)?, task, warnings)?;
         let yields = match task.optional_table("yields")? {
             Some(table) => Yields::from_table(&table).map_err(|error| error.within("`yields`"))?,
             None => Yields::flat(self.interest),
@@ -140,12 +140,12 @@ impl Step for Annuity {
             Estimates::new(&["value"], (input.facts.kind == PATHS).then_some(self.level));
         let (mut rows, mut failures, mut closings) =
             (Vec::new(), Failures::default(), Closings::default());
-        for series in &rates {
-            let (id, draws, years) = (&series.id, series.draws(), self.years_of(series, warnings));
-            let paths: Vec<&Schedules> = series.central.iter().chain(&draws).collect();
-            let valued: Vec<_> = paths
-                .iter()
-                .map(|path| contract.values(path, &years, &ages, self.closure))
+        let mut of_years = Warnings::new();
+        SeriesRates::for_each(task, ("data", Slice::Series), warnings, |series| {
+            let (id, years) = (&series.id, self.years_of(series, &mut of_years));
+            let first = usize::from(series.central.is_none());
+            let valued: Vec<_> = (series.scenarios().skip(first))
+                .map(|path| contract.values(&path, &years, &ages, self.closure))
                 .collect();
             for (position, (&year, &age)) in
                 years.iter().flat_map(|year| ages.iter().map(move |age| (year, age))).enumerate()
@@ -155,21 +155,22 @@ impl Step for Annuity {
                 });
                 let central = series.central.as_ref().and_then(|_| all.next()?);
                 values.push(central, &all.flatten().collect::<Vec<_>>());
-                rows.push((id, year, age));
+                rows.push((id.clone(), year, age));
             }
-            for (&year, schedule) in paths[0].iter().filter(|(_, schedule)| {
+            for (&year, schedule) in series.scenario(first).iter().filter(|(_, schedule)| {
                 ages.iter().any(|&age| contract.ages_within(schedule, age).is_none())
             }) {
                 if let Ok((table, curve_from)) = schedule.life_table_to(self.closure, OPEN_AGE) {
                     closings.note((id, year), schedule, &table, curve_from);
                 }
             }
-        }
+        })?;
+        warnings.extend(of_years);
         ensure!(!rows.is_empty(), "the rates have none of the `years`");
         closings.report(self.closure, warnings);
         failures.report("value", warnings)?;
         warnings.extend(values.warning());
-        let table = id_columns(rows.iter().map(|row| Some(row.0)))
+        let table = id_columns(rows.iter().map(|row| Some(&row.0)))
             .with("year", Column::int(rows.iter().map(|row| row.1)))
             .with("age", Column::int(rows.iter().map(|row| row.2)));
         Ok(vec![("values", values.onto(table, |_| Some(String::new())).into())])

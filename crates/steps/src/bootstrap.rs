@@ -14,18 +14,16 @@ use graunt_models::classical::{
     Bootstrap, Fit, ForecastOptions, IndexModel, JumpOff, Projection, Resampling, Uncertainty,
 };
 use graunt_models::neural::EnsembleInterval;
-use graunt_models::projections::{LongTermRate, Overlay};
-use graunt_models::{Drawing, Forecast, functional};
+use graunt_models::projections::LongTermRate;
+use graunt_models::{Drawing, Forecast, PathSink, functional};
 use graunt_numerics::statistics::SimulatedBounds;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::forecast::looking_ahead;
-use crate::forecaster::Forecaster;
 use crate::kinds::{MODEL, PATHS, PREDICTIONS, TABLE};
-use crate::stored_model::{
-    FUNCTIONAL, SeparateFit, StoredModel, data_of, for_each_fit, recipe_for,
-};
+use crate::stored_model::{FUNCTIONAL, SeparateFit, StoredModel, for_each_fit, recipe_for};
+use crate::stored_paths::PathsWriter;
 
 pub static TYPE: StepType = StepType {
     name: "bootstrap",
@@ -83,101 +81,63 @@ impl Intervals {
         (0..self.replicates).step_by(BLOCK).map(|start| start..self.replicates.min(start + BLOCK))
     }
 
-    fn drawing(&self, task: &Task) -> Drawing {
-        Drawing {
-            replicates: self.replicates,
-            level: self.level,
-            keeps_paths: self.paths,
-            seed: task.seed(),
-        }
-    }
-
     /// Each fit's forecast, and its parameters if they are wanted.
     fn classical(
         &self,
         task: &Task,
         fits: Vec<Handle>,
-        overlay: &Overlay,
+        drawing: Drawing,
         warnings: &mut Warnings,
     ) -> Result<Vec<(Forecast, Option<Table>)>> {
         warnings.extend(SimulatedBounds::too_few(self.replicates, self.level));
         let (parts, blocks) = (task.parts(), self.blocks().len());
-        let tables = parts.iter().map(|block| block.table()).collect::<Result<Vec<_>>>()?;
-        for_each_fit(fits, warnings, |position, fit, warnings| {
+        for_each_fit(fits, warnings, |position, fit: &Fit, warnings| {
             let projection = self.classical_projection(fit, warnings)?;
-            let mut bootstrap =
+            let bootstrap =
                 Bootstrap::new(projection, self.method, &self.uncertainty, task.seed())?;
-            bootstrap.overlay = overlay;
-            let own = &tables[position * blocks..][..blocks];
-            let replicates = Table::stack(own)?;
-            let forecast = bootstrap.forecast(&replicates, self.drawing(task), self.noise)?;
-            let parameters = self
-                .parameters
-                .then(|| bootstrap.projection.parameter_intervals(&replicates, self.level))
-                .transpose()?;
-            let Some(cause) = own.iter().find_map(Bootstrap::failure) else {
-                return Ok((forecast, parameters));
-            };
-            let failed = format!(
-                "{} of {} refits failed",
-                self.replicates - forecast.replicates,
-                self.replicates
-            );
-            let remedy = "use fewer ages or a simpler model, or `uncertainty: [drift, index]`, which needs no refits";
-            if forecast.replicates < (self.replicates / 2).max(2) {
-                return Err(error!("{failed}: {cause}").hint(remedy));
+            let (own, mut held) = (&parts[position * blocks..][..blocks], Vec::new());
+            let (mut succeeded, mut failure) = (0, None);
+            for block in own {
+                let table = block.table()?;
+                succeeded += Bootstrap::numbers(&table)?.len();
+                failure = failure.or(Bootstrap::failure(&table).map(String::from));
+                // Each series of a joint fit goes through all the blocks.
+                held.extend((self.parameters || fit.series().len() > 1).then_some(table));
             }
-            warnings.push(format!("{failed}, and are left out: {cause}; {remedy}"));
-            Ok((forecast, parameters))
+            if let Some(cause) = failure {
+                let failed =
+                    format!("{} of {} refits failed", self.replicates - succeeded, self.replicates);
+                let remedy = "use fewer ages or a simpler model, or `uncertainty: [drift, index]`, which needs no refits";
+                if succeeded < (self.replicates / 2).max(2) {
+                    return Err(error!("{failed}: {cause}").hint(remedy));
+                }
+                warnings.push(format!("{failed}, and are left out: {cause}; {remedy}"));
+            }
+            let parameters = (self.parameters)
+                .then(|| {
+                    bootstrap.projection.parameter_intervals(&Table::stack(&held)?, self.level)
+                })
+                .transpose()?;
+            // Last, since its paths are stored even if the fit is then left out.
+            let read = |at: usize| held.get(at).cloned().map_or_else(|| own[at].table(), Ok);
+            Ok((bootstrap.forecast((blocks, &read), drawing, self.noise)?, parameters))
         })
     }
 
     fn functional(
         &self,
-        task: &Task,
         fits: Vec<Handle>,
-        overlay: &Overlay,
+        drawing: Drawing,
         warnings: &mut Warnings,
     ) -> Result<Vec<Forecast>> {
         let published = self.interval == EnsembleInterval::Published;
         warnings
             .extend(SimulatedBounds::too_few(self.replicates, self.level).filter(|_| !published));
-        let (drawing, sources) = (self.drawing(task), &self.uncertainty);
-        let simulation =
-            functional::Simulation { drawing, sources, noise: self.noise, published, overlay };
+        let sources = &self.uncertainty;
+        let simulation = functional::Simulation { drawing, sources, noise: self.noise, published };
         for_each_fit(fits, warnings, |_, fit, warnings| {
             self.functional_projection(fit, warnings)?.intervals(&simulation)
         })
-    }
-
-    fn own(
-        &self,
-        task: &Task,
-        (model, stored): (&dyn Forecaster, Handle),
-        overlay: &Overlay,
-        warnings: &mut Warnings,
-    ) -> Result<Forecast> {
-        let drawing = self.drawing(task);
-        // Deaths are whole numbers, so they are drawn after the rates have been changed.
-        if self.noise
-            && !overlay.is_empty()
-            && !StoredModel::always_has_noise(task.input("model").value)
-        {
-            let plain = model.simulate(
-                task,
-                self.horizon,
-                Drawing { keeps_paths: true, ..drawing },
-                false,
-                warnings,
-            )?;
-            return overlay.with_noise(&plain.paths, &data_of(stored)?, drawing);
-        }
-        let mut forecast = model.simulate(task, self.horizon, drawing, self.noise, warnings)?;
-        let factors = overlay.factors_for(&Table::stack(&forecast.rates)?)?;
-        for table in forecast.rates.iter_mut().chain(&mut forecast.paths) {
-            *table = factors.applied_to(std::mem::take(table))?;
-        }
-        Ok(forecast)
     }
 }
 
@@ -212,9 +172,10 @@ impl Step for Intervals {
         let drawing = serde_json::json!({ "method": method, "uncertainty": self.uncertainty });
         let recipe =
             Recipe::default().with_options(&options).with_options(&drawing).with("seed", seed);
-        let mut parts = Vec::new();
+        let (mut parts, mut cells) = (Vec::new(), 0);
         for stored in fits {
             let fit = Arc::new(Fit::open(stored)?);
+            cells += fit.series().len() * fit.lexis().ages.len() * self.horizon;
             for block in self.blocks() {
                 let numbers = format!("replicates {}..{}", block.start + 1, block.end);
                 let recipe =
@@ -233,23 +194,33 @@ impl Step for Intervals {
                 }));
             }
         }
+        if self.paths {
+            PathsWriter::new(task).expect(cells * self.replicates, self.noise)?;
+        }
         Ok(parts)
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
         let (model, overlay) = self.open(task)?;
         ensure!(!self.parameters || matches!(model, StoredModel::Classical(_)), option: "parameters", "only classical models have intervals for their `parameters`");
-        let mut parameters = Vec::new();
+        let (writer, mut parameters) = (PathsWriter::new(task), Vec::new());
+        let drawing = Drawing {
+            replicates: self.replicates,
+            level: self.level,
+            paths: self.paths.then_some(&writer),
+            overlay: &overlay,
+            seed: task.seed(),
+        };
         let forecasts = match model {
             StoredModel::Classical(fits) => {
                 let (forecasts, tables): (_, Vec<_>) =
-                    self.classical(task, fits, &overlay, warnings)?.into_iter().unzip();
+                    self.classical(task, fits, drawing, warnings)?.into_iter().unzip();
                 parameters.extend(tables.into_iter().flatten());
                 forecasts
             }
-            StoredModel::Functional(fits) => self.functional(task, fits, &overlay, warnings)?,
-            StoredModel::Own(model, stored) => {
-                vec![self.own(task, (&*model, stored), &overlay, warnings)?]
+            StoredModel::Functional(fits) => self.functional(fits, drawing, warnings)?,
+            StoredModel::Own(model, _) => {
+                vec![model.simulate(task, self.horizon, drawing, self.noise, warnings)?]
             }
             StoredModel::Ensemble(stored) => {
                 let noise = (self.interval == EnsembleInterval::Published)
@@ -259,9 +230,8 @@ impl Step for Intervals {
                 vec![stored.restore()?.intervals(
                     members,
                     self.horizon,
-                    self.drawing(task),
+                    drawing,
                     noise.as_ref(),
-                    &overlay,
                     warnings,
                 )?]
             }
@@ -276,7 +246,7 @@ impl Step for Intervals {
             ("variance", stacked(|forecast| &forecast.variance)?.into()),
         ];
         if self.paths {
-            outputs.push(("paths", stacked(|forecast| &forecast.paths)?.into()));
+            outputs.push(("paths", writer.finish()?));
         }
         if self.parameters {
             outputs.push(("parameters", Table::stack(&parameters)?.into()));

@@ -5,8 +5,10 @@ use graunt_engine::store::Recipe;
 use graunt_engine::{
     Facts, Gathers, Input, Inputs, Output, OutputFacts, Outputs, Step, StepType, Task, Variants,
 };
+use graunt_models::Drawing;
 use graunt_models::calibration::Calibration;
 use graunt_models::error_model::ErrorModel;
+use graunt_models::projections::Overlay;
 use graunt_mortality::{Mortality, Predictions};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -16,6 +18,7 @@ use crate::past;
 
 const USUAL_REPLICATES: usize = 500;
 const MOST_REPLICATES: usize = 100_000;
+use crate::stored_paths::PathsWriter;
 
 pub static TYPE: StepType = StepType {
     name: "calibrate",
@@ -137,14 +140,16 @@ impl Step for Calibrate {
             ("quantiles", calibration.to_table().into()),
         ];
         if self.paths {
-            let (errors, replicates) = (
-                ErrorModel::learn(&origins, &observed)?,
-                self.replicates.unwrap_or(USUAL_REPLICATES),
-            );
-            outputs.push((
-                "paths",
-                errors.paths(&calibrated, &observed, replicates, task.seed())?.into(),
-            ));
+            let writer = PathsWriter::new(task);
+            let drawing = Drawing {
+                replicates: self.replicates.unwrap_or(USUAL_REPLICATES),
+                level: self.level,
+                paths: Some(&writer),
+                overlay: &Overlay::NONE,
+                seed: task.seed(),
+            };
+            ErrorModel::learn(&origins, &observed)?.paths(&calibrated, &observed, drawing)?;
+            outputs.push(("paths", writer.finish()?));
         }
         Ok(outputs)
     }

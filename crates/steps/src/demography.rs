@@ -8,7 +8,7 @@ use graunt_base::text::{count, rounded};
 use graunt_engine::Facts;
 use graunt_mortality::life_table::{Closure, LifeTable, RADIX, Schedule};
 use graunt_mortality::{AgeGroup, SeriesId, id_columns};
-use graunt_numerics::statistics::{SimulatedBounds, median};
+use graunt_numerics::statistics::{SimulatedBounds, finite_at, median};
 pub use rates::{HISTORY, RATES, SeriesRates};
 
 use crate::kinds::PATHS;
@@ -100,6 +100,8 @@ impl Closings {
 /// Rows of results, each with an interval if it comes from paths or from observed counts.
 pub struct Estimates {
     names: &'static [&'static str],
+    /// Those that get bounds from draws.
+    bounded: &'static [&'static str],
     level: Option<f64>,
     /// For each name: the value, and its bounds.
     columns: Vec<Vec<(f64, SimulatedBounds)>>,
@@ -108,7 +110,17 @@ pub struct Estimates {
 
 impl Estimates {
     pub fn new(names: &'static [&'static str], level: Option<f64>) -> Estimates {
-        Estimates { names, level, columns: vec![Vec::new(); names.len()], fewest_draws: None }
+        Estimates {
+            names,
+            bounded: names,
+            level,
+            columns: vec![Vec::new(); names.len()],
+            fewest_draws: None,
+        }
+    }
+
+    pub fn bounding(self, bounded: &'static [&'static str]) -> Estimates {
+        Estimates { bounded, ..self }
     }
 
     /// Each has a number for each name. Without a `central` one, the value is the median of the draws.
@@ -116,10 +128,11 @@ impl Estimates {
         self.fewest_draws =
             self.fewest_draws.into_iter().chain((!draws.is_empty()).then_some(draws.len())).min();
         for (position, column) in self.columns.iter_mut().enumerate() {
-            let mut draws: Vec<f64> =
-                draws.iter().map(|draw| draw[position]).filter(|value| value.is_finite()).collect();
-            let bounds = self
-                .level
+            let level = self.level.filter(|_| self.bounded.contains(&self.names[position]));
+            let is_needed = level.is_some() || central.is_none();
+            let mut draws =
+                if is_needed { finite_at(draws.as_flattened(), N, position) } else { Vec::new() };
+            let bounds = level
                 .map_or(SimulatedBounds::UNKNOWN, |level| SimulatedBounds::of(&mut draws, level));
             let value = central
                 .map(|central| central[position])

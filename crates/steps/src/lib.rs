@@ -38,6 +38,7 @@ mod services;
 mod simulate;
 mod split;
 mod stored_model;
+mod stored_paths;
 mod tune;
 
 pub use command::LOG;

@@ -1,6 +1,7 @@
 mod rows;
 
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 use graunt_base::error::{Result, Warnings};
 use graunt_engine::pipeline::Node;
@@ -9,7 +10,7 @@ use graunt_engine::{Facts, Inputs, Output, Outputs, Step, StepType, Task, Varian
 use graunt_mortality::annuity::Basis;
 use graunt_mortality::failures::Failures;
 use graunt_mortality::life_table::{
-    Closure, Convention, LifeTable, Method, Schedules, Tables, cohort_table,
+    Closure, Convention, LifeTable, Method, Schedule, Tables, cohort_table,
 };
 use rows::{Made, Rows};
 use schemars::JsonSchema;
@@ -20,6 +21,7 @@ use crate::demography::{
     unused_level,
 };
 use crate::kinds::{MORTALITY, PATHS, TABLE};
+use crate::stored_paths::Slice;
 
 pub static TYPE: StepType = StepType {
     name: "life_table",
@@ -87,20 +89,20 @@ impl LifeTables {
             && self.basis == Basis::Period
     }
 
-    fn periods<'a>(
+    fn periods(
         &self,
-        series: &'a SeriesRates,
-        rows: &mut Rows<'a>,
+        series: &SeriesRates,
+        rows: &mut Rows,
         failures: &mut Failures,
         closings: &mut Closings,
     ) {
-        let (id, draws) = (&series.id, series.draws());
+        let id = &Rc::new(series.id.clone());
         for year in series.years() {
             let mut make =
-                |path: &Schedules| failures.keep(id, year, self.method().table(&path[&year]));
+                |schedule: &Schedule| failures.keep(id, year, self.method().table(schedule));
             let mut errors = Vec::new();
             let central = series.central.as_ref().and_then(|path| {
-                let (table, curve_from) = make(path)?;
+                let (table, curve_from) = make(&path[&year])?;
                 closings.note((id, year), &path[&year], &table, curve_from);
                 if rows.is_counted {
                     let all = path[&year].expectancy_errors(&table);
@@ -110,7 +112,7 @@ impl LifeTables {
             });
             let made = Made {
                 central,
-                drawn: draws.iter().filter_map(|path| Some(make(path)?.0)).collect(),
+                drawn: series.draws_in(year).filter_map(|drawn| Some(make(&drawn)?.0)).collect(),
             };
             rows.add_summary((id, year), [Some(&made); 2], &errors);
             rows.add_table(
@@ -123,14 +125,14 @@ impl LifeTables {
     }
 
     /// A table for each cohort that lives out its life within the years, from its first age in them.
-    fn cohorts<'a>(
+    fn cohorts(
         &self,
-        series: &'a SeriesRates,
-        rows: &mut Rows<'a>,
+        series: &SeriesRates,
+        rows: &mut Rows,
         failures: &mut Failures,
         closings: &mut Closings,
     ) {
-        let id = &series.id;
+        let id = &Rc::new(series.id.clone());
         let paths: Vec<Tables> =
             series.scenarios().map(|path| self.method().tables(&path)).collect();
         for (&year, schedule) in series.central.iter().flatten() {
@@ -180,7 +182,6 @@ impl Step for LifeTables {
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
         let input = task.input("data");
-        let rates = SeriesRates::after_history(SeriesRates::of(&input, warnings)?, task, warnings)?;
         let is_counted = self.is_counted(input.facts);
         let mut rows = Rows::new(
             (is_counted || input.facts.kind == PATHS).then_some(self.level),
@@ -188,12 +189,11 @@ impl Step for LifeTables {
             self.basis,
         );
         let (mut failures, mut closings) = (Failures::default(), Closings::default());
-        for series in &rates {
-            match self.basis {
-                Basis::Period => self.periods(series, &mut rows, &mut failures, &mut closings),
-                Basis::Cohort => self.cohorts(series, &mut rows, &mut failures, &mut closings),
-            }
-        }
+        let slice = if self.basis == Basis::Period { Slice::Years } else { Slice::Series };
+        SeriesRates::for_each(task, ("data", slice), warnings, |series| match self.basis {
+            Basis::Period => self.periods(series, &mut rows, &mut failures, &mut closings),
+            Basis::Cohort => self.cohorts(series, &mut rows, &mut failures, &mut closings),
+        })?;
         if is_counted {
             // To withhold a small area's table is the method's own answer.
             failures.tolerate();

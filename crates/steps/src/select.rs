@@ -1,18 +1,20 @@
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use graunt_base::error::{Result, Warnings};
 use graunt_base::range::{Ranges, Span};
 use graunt_base::table::Table;
 use graunt_base::text::some_of;
-use graunt_engine::store::Recipe;
+use graunt_engine::store::{Draws, Handle, Recipe};
 use graunt_engine::{Facts, Inputs, Output, OutputFacts, Outputs, Step, StepType, Task, Variants};
-use graunt_mortality::selection::{runs_of_populations, take_rows};
+use graunt_mortality::selection::rows_by_population;
 use graunt_mortality::{Mortality, Paths, Predictions, SeriesId, Sex};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::demography::RATES;
 use crate::kinds::{MORTALITY, PATHS};
+use crate::stored_paths;
 
 pub static TYPE: StepType = StepType {
     name: "select",
@@ -51,26 +53,48 @@ struct Select {
     pool_years: Option<std::num::NonZeroU16>,
 }
 
+/// The input, or the centre of stored paths, with the rows of each population.
+struct Source {
+    table: Table,
+    rows: BTreeMap<String, Vec<Range<usize>>>,
+}
+
+impl Source {
+    fn of(input: Handle) -> Result<Source> {
+        let table = match Draws::open(input)? {
+            Some(draws) => stored_paths::centre(&draws)?,
+            None => input.table()?,
+        };
+        Ok(Source { rows: rows_by_population(table)?, table })
+    }
+}
+
 impl Select {
     fn wants(&self, name: &str) -> bool {
         self.populations.as_ref().is_none_or(|names| names.contains(name))
             && !self.except.contains(name)
     }
 
-    /// The rows of the wanted populations. Along a matrix of populations, each task then makes cells of its own only.
-    fn keep_populations(&self, table: &Table, warnings: &mut Warnings) -> Result<Vec<usize>> {
-        let runs = runs_of_populations(table)?;
-        let present: BTreeSet<&String> = runs.iter().map(|run| &run.0).collect();
-        if let Some(absent) = self.populations.iter().flatten().find(|name| !present.contains(name))
-        {
-            return Err(error!("the data has no population `{absent}`").suggest(absent, &present));
+    /// The rows of the wanted populations, found in a time that does not depend on the others.
+    fn keep_populations(&self, source: &Source, warnings: &mut Warnings) -> Result<Vec<usize>> {
+        let present = &source.rows;
+        let is_absent = |name: &&String| !present.contains_key(*name);
+        if let Some(absent) = self.populations.iter().flatten().find(is_absent) {
+            return Err(
+                error!("the data has no population `{absent}`").suggest(absent, present.keys())
+            );
         }
-        let strays: Vec<_> = self.except.iter().filter(|name| !present.contains(name)).collect();
+        let strays: Vec<_> = self.except.iter().filter(is_absent).collect();
         warnings.extend(
             (!strays.is_empty())
                 .then(|| format!("`except` names {}, which the data lacks", some_of(strays, 10))),
         );
-        Ok(runs.into_iter().filter(|run| self.wants(&run.0)).flat_map(|run| run.1).collect())
+        let names = self
+            .populations
+            .as_ref()
+            .map_or_else(|| Vec::from_iter(present.keys()), Vec::from_iter);
+        let wanted = names.into_iter().filter(|name| self.wants(name));
+        Ok(wanted.flat_map(|name| present[name].iter().cloned().flatten()).collect())
     }
 
     fn keep_cells(&self, data: &mut Mortality, warnings: &mut Warnings) -> Result<()> {
@@ -162,19 +186,21 @@ impl Step for Select {
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        let (kind, table) = (task.input("data").facts.kind, task.table("data")?);
-        let rows = self.keep_populations(&table, warnings)?;
+        let input = task.input("data");
+        let (kind, source) = (input.facts.kind, input.value.shared(Source::of)?);
+        let (table, draws) = (&source.table, Draws::open(input.value)?);
+        let rows = self.keep_populations(&source, warnings)?;
         let mut data = match kind {
             MORTALITY if rows.len() < table.rows() / 2 => {
-                Mortality::from_table(&take_rows(&table, &rows))?
+                Mortality::from_table(&table.at_rows(&rows))?
             }
-            MORTALITY => Mortality::from_table(&table)?,
-            PATHS => {
-                let mut paths = Paths::from_table(&table)?;
+            MORTALITY => Mortality::from_table(table)?,
+            PATHS if draws.is_none() => {
+                let mut paths = Paths::from_table(table)?;
                 paths.values_mut().for_each(Paths::centre);
                 Mortality::of_rates(paths.into_iter().map(|(id, paths)| (id, paths.cells)))
             }
-            _ => Mortality::of_rates(Predictions::from_table(&table)?.series),
+            _ => Mortality::of_rates(Predictions::from_table(table)?.series),
         };
         data.0.retain(|id, _| self.wants(&id.population));
         self.keep_cells(&mut data, warnings)?;
@@ -182,10 +208,13 @@ impl Step for Select {
             Some(sexes) => of_sexes(&data, sexes, warnings)?,
             None => data,
         };
+        if let Some(draws) = &draws {
+            return Ok(vec![("data", stored_paths::selected(draws, &data, task)?)]);
+        }
         let selected = match self.pool_years {
             Some(years) => data.pool_years(years.get().into(), warnings)?.to_table(),
             None if kind == MORTALITY => data.to_table(),
-            None => data.rows_of(&table)?,
+            None => data.rows_of(table)?,
         };
         Ok(vec![("data", selected.into())])
     }

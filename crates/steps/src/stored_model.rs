@@ -11,7 +11,7 @@
 //! Beside any of these, the piece `shock` has an excess that fades in forecasts.
 
 use bytes::Bytes;
-use graunt_base::error::{Result, Warnings};
+use graunt_base::error::{Error, ErrorKind, Result, Warnings};
 use graunt_base::table::{Column, Table};
 use graunt_base::text::{count, some_of};
 use graunt_engine::Task;
@@ -165,6 +165,11 @@ pub fn for_each_fit<F: SeparateFit, T>(
 /// One hopeless series must not stop the others. Each error names its series.
 pub fn those_that_succeed<T>(results: Vec<Result<T>>, warnings: &mut Warnings) -> Result<Vec<T>> {
     let errors: Vec<_> = results.iter().filter_map(|result| result.as_ref().err()).collect();
+    // A full disk or a damaged cache is no fault of a series, and must not be stored as its result.
+    let is_outside = |error: &&&Error| matches!(error.kind(), ErrorKind::Io | ErrorKind::Damaged);
+    if let Some(&outside) = errors.iter().find(is_outside) {
+        return Err(outside.clone());
+    }
     if let Some(&first) = errors.first() {
         if errors.len() == results.len() {
             return Err(first.clone());
@@ -288,11 +293,6 @@ impl<'a> StoredModel<'a> {
             Some(separate) => Ok(separate),
             None => Ok(StoredModel::Ensemble(StoredEnsemble(model.get("ensemble")?))),
         }
-    }
-
-    /// Whether its paths have the noise of observed rates, asked for or not.
-    pub fn always_has_noise(model: Handle) -> bool {
-        model.find("program").is_some()
     }
 
     pub fn fading_excess(model: Handle) -> Result<Option<FadingExcess>> {

@@ -5,6 +5,7 @@ mod identity;
 mod joining;
 mod parquet;
 mod print;
+mod rows;
 
 use std::collections::BTreeMap;
 

@@ -4,7 +4,7 @@ use arrow_array::RecordBatch;
 use bytes::Bytes;
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
-use parquet::basic::Compression;
+use parquet::basic::{Compression, Encoding};
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::schema::types::ColumnPath;
@@ -34,6 +34,13 @@ impl Table {
         for (name, _) in self.columns().filter(|(_, column)| matches!(column, Column::Float(_))) {
             // Measurements seldom repeat, so a dictionary only costs time.
             properties = properties.set_column_dictionary_enabled(ColumnPath::from(name), false);
+        }
+        if let [(name, Column::Int(_))] = self.columns().collect::<Vec<_>>()[..] {
+            // A block of draws, whose neighbours are close. Packed differences leave nothing to compress.
+            properties = properties
+                .set_dictionary_enabled(false)
+                .set_compression(Compression::UNCOMPRESSED)
+                .set_column_encoding(ColumnPath::from(name), Encoding::DELTA_BINARY_PACKED);
         }
         let arrays = self.columns().map(|(name, column)| (name, column.shared_array(), true));
         let batch = RecordBatch::try_from_iter_with_nullable(arrays).or_fail(ATTEMPT)?;

@@ -4,7 +4,7 @@ use graunt_base::error::Result;
 use graunt_base::table::{Table, Value};
 use serde_json::Value as Json;
 
-use crate::store::{Handle, Stored};
+use crate::store::{Draws, Handle, Stored};
 
 /// Numbers this close to each other agree at any tolerance above zero.
 const NEGLIGIBLE: f64 = 1e-9;
@@ -86,6 +86,9 @@ pub fn agreement(recorded: Handle, fresh: Handle, tolerance: f64) -> Result<Agre
         error!("its hash is {:.16}, and {:.16} is recorded", fresh.identity(), recorded.identity())
     };
     let found = match (recorded.stored(), fresh.stored()) {
+        _ if Draws::are_in(recorded) && Draws::are_in(fresh) => {
+            tables(&recorded.table().map_err(|_| differs())?, &fresh.table()?, tolerance)?
+        }
         (Stored::Bundle(old), Stored::Bundle(new)) if old.keys().eq(new.keys()) => {
             let mut pairs = recorded.pieces().zip(fresh.pieces());
             pairs.try_fold(Agreement::Exact, |all, ((name, old), (_, new))| {

@@ -1,5 +1,8 @@
 //! What tasks produce: tables, bytes, and bundles of either.
 
+use std::any::Any;
+use std::sync::Arc;
+
 use bytes::Bytes;
 use graunt_base::error::{Attempt, Result};
 use graunt_base::table::Table;
@@ -7,7 +10,7 @@ use indexmap::IndexMap;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{Digest, Store};
+use super::{Digest, Draws, Store};
 
 /// A result on its way into the store.
 pub enum Artifact {
@@ -33,6 +36,9 @@ pub struct Handle<'a> {
     store: &'a Store,
     stored: &'a Stored,
 }
+
+/// The identity of a result, and what was made of it if it was asked for twice running.
+pub(super) type Decoded = Option<(Digest, Option<Arc<dyn Any + Send + Sync>>)>;
 
 impl Artifact {
     pub fn bundle<N: Into<String>>(pieces: impl IntoIterator<Item = (N, Artifact)>) -> Self {
@@ -133,6 +139,9 @@ impl<'a> Handle<'a> {
 
     /// A bundle of tables reads as one, so a large table can be made of parts without a copy.
     pub fn table(self) -> Result<Table> {
+        if let Some(draws) = Draws::open(self)? {
+            return draws.table();
+        }
         match self.stored {
             Stored::Table { object, .. } => Table::from_parquet(self.store.object(*object)?),
             Stored::Bundle(_) => Table::stack(
@@ -140,6 +149,22 @@ impl<'a> Handle<'a> {
             ),
             Stored::Bytes { .. } => bail!("the stored result is not a table"),
         }
+    }
+
+    /// Decodes it once for a run of tasks that each take a little of it, as along a matrix of populations.
+    pub fn shared<T: Any + Send + Sync>(self, decode: fn(Handle) -> Result<T>) -> Result<Arc<T>> {
+        let last = || self.store.decoded.lock().expect("no holder panics");
+        let identity = self.identity();
+        let earlier = last().clone().filter(|(of, _)| *of == identity);
+        if let Some(value) = earlier.clone().and_then(|(_, value)| value?.downcast().ok()) {
+            return Ok(value);
+        }
+        *last() = Some((identity, None));
+        let value = Arc::new(decode(self)?);
+        if earlier.is_some() {
+            *last() = Some((identity, Some(value.clone())));
+        }
+        Ok(value)
     }
 
     pub fn bytes(self) -> Result<Bytes> {

@@ -7,6 +7,7 @@ mod area;
 mod artifact;
 mod checkpoint;
 mod digest;
+mod draws;
 mod files;
 mod frames;
 mod journal;
@@ -14,6 +15,7 @@ mod lease;
 mod listing;
 mod presence;
 mod record;
+mod room;
 #[cfg(test)]
 mod tests;
 mod upkeep;
@@ -24,11 +26,13 @@ use std::sync::{Arc, Mutex};
 use std::{fs, io};
 
 pub use area::Area;
+use artifact::Decoded;
 pub use artifact::{Artifact, Handle, Stored};
 use bytes::Bytes;
 pub use checkpoint::Checkpoint;
 use checkpoint::Spent;
 pub use digest::Digest;
+pub use draws::{Draws, DrawsWriter};
 use files::Folder;
 pub use files::entries;
 pub use frames::frame_in;
@@ -39,6 +43,7 @@ pub use journal::{Collection, Unrecorded};
 pub use lease::Lease;
 pub use listing::files_below;
 pub use record::{Program, Recipe, RecordId, TaskRecord, is_of_later_format, seal, unseal};
+pub use room::require_memory;
 pub use upkeep::{Damage, Tally};
 
 #[derive(Clone)]
@@ -54,6 +59,8 @@ pub struct Store {
     forcing: Option<Arc<str>>,
     /// Written whenever a checkpoint is.
     progress: Option<Arc<Path>>,
+    /// What [`Handle::shared`] last decoded.
+    decoded: Arc<Mutex<Decoded>>,
 }
 
 #[derive(Default)]
@@ -97,6 +104,7 @@ impl Store {
             lender: None,
             forcing: None,
             progress: None,
+            decoded: Arc::default(),
         }
     }
 

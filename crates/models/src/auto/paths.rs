@@ -3,6 +3,7 @@
 //! All series of a sex share the pool's errors, and the sexes' draws are correlated, in the pool and within a
 //! population. A stream is named by who shares it, so a series has the same paths whichever others are drawn.
 
+use graunt_base::error::Result;
 use graunt_mortality::{Sex, Surface};
 use graunt_numerics::random::{Rng, gamma, normal, stream};
 
@@ -12,7 +13,11 @@ use super::dynamics::{CURVES, Scaled, independence};
 use super::matrix::{Matrix, applied, root};
 use super::projection::{Moving, rates_ahead};
 use super::{AutoFit, Layer};
+use crate::simulation::{Simulation, Subject};
 use crate::{Drawing, Forecast};
+
+/// Of the pools' errors, which every series needs. Any more are drawn again for each.
+const MOST_REMEMBERED: usize = 10 << 20;
 
 /// Draws the errors of one layer.
 struct Sampler<'a> {
@@ -98,17 +103,22 @@ impl<'a> Sampler<'a> {
 
 impl AutoFit {
     /// With `noise`, of the rates that will be observed at the last known exposures.
-    pub fn simulate(&self, horizon: usize, drawing: Drawing, noise: bool) -> Forecast {
+    pub fn simulate(&self, horizon: usize, drawing: Drawing, noise: bool) -> Result<Forecast> {
         let (ages, lexis) = (Ages::new(&self.lexis.ages), self.lexis.future(horizon));
-        let (pools, replicates) = (self.moving(&ages), 1..=drawing.replicates);
-        let of_pool = |Moving { pool, of_pool, .. }: &Moving| {
-            let (who, both) =
-                (("the pool".into(), pool.sex), (SEX_CORRELATION.0, SEX_CORRELATION.0));
-            let sampler = Sampler::new(&pool.own, of_pool.scaled(1.0), who, both, horizon);
-            replicates.clone().map(|number| sampler.errors(drawing.seed, number)).collect()
-        };
-        let common: Vec<Vec<Matrix>> = pools.iter().map(of_pool).collect();
-        let mut forecast = Forecast { replicates: drawing.replicates, ..Forecast::default() };
+        let (pools, cells) = (self.moving(&ages), horizon * lexis.ages.len());
+        drawing.expect(self.series().len() * cells, noise)?;
+        let remembered = drawing.replicates.min(MOST_REMEMBERED / (pools.len() * cells));
+        let common: Vec<(Sampler, Vec<Matrix>)> = (pools.iter())
+            .map(|Moving { pool, of_pool, .. }| {
+                let (who, both) =
+                    (("the pool".into(), pool.sex), (SEX_CORRELATION.0, SEX_CORRELATION.0));
+                let sampler = Sampler::new(&pool.own, of_pool.scaled(1.0), who, both, horizon);
+                let errors =
+                    (1..=remembered).map(|number| sampler.errors(drawing.seed, number)).collect();
+                (sampler, errors)
+            })
+            .collect();
+        let (mut forecast, mut done) = (Forecast::default(), Ok(()));
         self.for_each_forecast(&pools, horizon, |series, at, log_rates| {
             let Moving { pool, of_series, .. } = &pools[at];
             let sampler = series.departure.as_ref().map(|layer| {
@@ -121,7 +131,9 @@ impl AutoFit {
             });
             let central = rates_ahead(&log_rates);
             let path = |number: usize| {
-                let mut errors = common[at][number - 1].clone();
+                let (of_pool, known) = &common[at];
+                let mut errors = (known.get(number - 1).cloned())
+                    .unwrap_or_else(|| of_pool.errors(drawing.seed, number));
                 if let Some((sampler, kept)) = &sampler {
                     errors += &sampler.errors(drawing.seed, number);
                     let mut rng =
@@ -135,14 +147,17 @@ impl AutoFit {
                     errors
                         .scaled_add(libm::pow(left, pace) - left, &ndarray::aview1(&series.excess));
                 }
-                (number as i64, &central * &errors.mapv(libm::exp))
+                errors.mapv_into(libm::exp) * &central
             };
             let exposure: Vec<f64> =
                 series.exposure.iter().map(|e| e.unwrap_or(f64::NAN)).collect();
             let surface = Surface { id: &series.id, lexis: &lexis, learned: &series.learned };
-            let paths = replicates.clone().map(path).collect();
-            forecast.add_simulated(&surface, &central, paths, noise.then_some(&exposure), drawing);
+            let subject =
+                Subject::new(surface, central.clone(), noise.then_some(exposure), drawing.overlay);
+            done = done
+                .clone()
+                .and_then(|()| Simulation::of(subject, drawing, path)?.finish(Some(&mut forecast)));
         });
-        forecast
+        done.map(|()| forecast)
     }
 }

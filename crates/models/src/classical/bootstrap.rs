@@ -25,7 +25,7 @@ use super::projection::Process;
 use super::scoring::Convergence;
 use super::weights::set_aside_thin;
 use super::{Fit, Link, Projection};
-use crate::projections::Overlay;
+use crate::simulation::{Simulation, Subject};
 use crate::{Drawing, Forecast};
 
 const FAILURE_NOTE: &str = "why a replicate failed";
@@ -57,7 +57,6 @@ pub enum Uncertainty {
 
 pub struct Bootstrap<'a> {
     pub projection: Projection<'a>,
-    pub overlay: &'a Overlay,
     resampling: Resampling,
     sources: &'a BTreeSet<Uncertainty>,
     seed: u64,
@@ -127,15 +126,7 @@ impl<'a> Bootstrap<'a> {
             .map(residuals_of)
             .collect();
         let purpose = format!("replicate of {}", some_of(fit.series(), usize::MAX));
-        Ok(Bootstrap {
-            projection,
-            overlay: &Overlay::NONE,
-            resampling,
-            sources,
-            seed,
-            purpose,
-            residuals,
-        })
+        Ok(Bootstrap { projection, resampling, sources, seed, purpose, residuals })
     }
 
     /// The parameters and simulated indices of the replicates that succeed. They are far smaller than
@@ -348,46 +339,59 @@ impl<'a> Bootstrap<'a> {
         sum
     }
 
-    /// Intervals from the stacked tables of [`Bootstrap::replicates`]. With `noise` they are for the
-    /// rate that will be observed, at the last known exposure.
-    pub fn forecast(&self, replicates: &Table, drawing: Drawing, noise: bool) -> Result<Forecast> {
+    /// The numbers of the replicates in a table of [`Bootstrap::replicates`].
+    pub fn numbers(replicates: &Table) -> Result<Vec<i64>> {
+        Ok(replicates
+            .ints("replicate")?
+            .values()
+            .chunk_by(|a, b| a == b)
+            .map(|run| run[0])
+            .collect())
+    }
+
+    /// Intervals from so many `blocks` of [`Bootstrap::replicates`], which `read` gives once for each series. With
+    /// `noise` they are for the rate that will be observed, at the last known exposure.
+    pub fn forecast(
+        &self,
+        (blocks, read): (usize, &dyn Fn(usize) -> Result<Table>),
+        drawing: Drawing,
+        noise: bool,
+    ) -> Result<Forecast> {
         let (fit, lexis) = (self.projection.fit, self.projection.lexis());
+        if let Some(grid) = fit.grids.iter().find(|grid| noise && !grid.has_counts()) {
+            bail!("{} has no exposures, which `noise` needs", grid.id);
+        }
         let mut predictor = self.projection.central.clone();
         let size = predictor.values_mut().count();
-        let numbers: Vec<i64> =
-            replicates.ints("replicate")?.values().iter().step_by(size).copied().collect();
-        let mut forecast = Forecast { replicates: numbers.len(), ..Forecast::default() };
-        for (series, grid) in fit.grids.iter().enumerate().filter(|_| numbers.len() > 1) {
-            ensure!(
-                !noise || grid.has_counts(),
-                "{} has no exposures, which `noise` needs",
-                grid.id
-            );
+        let mut forecast = Forecast::default();
+        for (series, grid) in fit.grids.iter().enumerate() {
             let rates = |predictor: &Predictor, sampling: Option<&mut Rng>| {
                 self.projection
                     .future(predictor, series, sampling)
-                    .mapv(|value| fit.link().rate(value))
+                    .mapv_into(|value| fit.link().rate(value))
             };
-            let mut paths = Vec::new();
-            for (values, &number) in
-                replicates.floats("value")?.values().chunks_exact(size).zip(&numbers)
-            {
-                predictor.values_mut().zip(values).for_each(|(slot, value)| *slot = *value);
-                let mut rng =
-                    stream(self.seed, &format!("jump-off of {}", grid.id), number as usize);
-                paths.push((
-                    number,
-                    rates(
-                        &predictor,
-                        self.sources.contains(&Uncertainty::Parameter).then_some(&mut rng),
-                    ),
-                ));
+            let subject = Subject::new(
+                Surface { id: &grid.id, lexis: &lexis, learned: &fit.learned },
+                rates(&self.projection.central, None),
+                noise.then(|| grid.last_exposure()),
+                drawing.overlay,
+            );
+            let mut simulation = Simulation::new(vec![subject], drawing);
+            for block in 0..blocks {
+                let table = read(block)?;
+                let numbers = table.ints("replicate")?.values().iter().step_by(size);
+                for (values, &number) in
+                    table.floats("value")?.values().chunks_exact(size).zip(numbers)
+                {
+                    predictor.values_mut().zip(values).for_each(|(slot, value)| *slot = *value);
+                    let mut rng =
+                        stream(self.seed, &format!("jump-off of {}", grid.id), number as usize);
+                    let sampling =
+                        self.sources.contains(&Uncertainty::Parameter).then_some(&mut rng);
+                    simulation.push(number as usize, &mut [rates(&predictor, sampling)])?;
+                }
             }
-            let surface = Surface { id: &grid.id, lexis: &lexis, learned: &fit.learned };
-            let exposure = noise.then(|| grid.last_exposure());
-            let mut central = rates(&self.projection.central, None);
-            self.overlay.apply(&surface, &mut central, &mut paths);
-            forecast.add_simulated(&surface, &central, paths, exposure.as_deref(), drawing);
+            simulation.finish(Some(&mut forecast))?;
         }
         Ok(forecast)
     }

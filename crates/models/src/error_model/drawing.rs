@@ -4,13 +4,13 @@
 use std::collections::BTreeSet;
 
 use graunt_base::error::Result;
-use graunt_base::table::Table;
 use graunt_mortality::{Lexis, Mortality, Predictions, SeriesId, Surface};
 use graunt_numerics::random::{Rng, gamma, normal, stream};
 use ndarray::Array2;
 
 use super::{ErrorModel, band};
-use crate::forecast::{Forecast, add_poisson_noise};
+use crate::Drawing;
+use crate::simulation::{Simulation, Subject};
 
 /// A field is drawn at every fifth age up to this, whatever ages a series has, and runs straight between them.
 const OLDEST: i32 = 130;
@@ -73,15 +73,14 @@ impl ErrorModel {
         errors
     }
 
-    /// Paths of the rates that will be observed, around any forecast. Deaths are drawn at the last known exposures.
+    /// Draws paths of the rates that will be observed, around any forecast. Deaths are drawn at the last known exposures.
     pub fn paths(
         &self,
         forecast: &Predictions,
         observed: &Mortality,
-        replicates: usize,
-        seed: u64,
-    ) -> Result<Table> {
-        let mut all = Forecast::default();
+        drawing: Drawing,
+    ) -> Result<()> {
+        drawing.expect(forecast.series.values().map(Vec::len).sum(), true)?;
         for (id, cells) in &forecast.series {
             let ages =
                 cells.iter().map(|cell| cell.age).collect::<BTreeSet<_>>().into_iter().collect();
@@ -110,15 +109,14 @@ impl ErrorModel {
                     exposure[age] = known;
                 }
             }
-            let path = |number: usize| {
-                (number as i64, &central * &self.draw(id, &lexis, seed, number).mapv(libm::exp))
-            };
-            let mut paths: Vec<_> = (1..=replicates).map(path).collect();
             let learned = forecast.learned.get(id).cloned().unwrap_or_default();
             let surface = Surface { id, lexis: &lexis, learned: &learned };
-            add_poisson_noise(&surface, &mut paths, &exposure, seed);
-            all.add_paths(&surface, &central, &paths);
+            let subject = Subject::new(surface, central.clone(), Some(exposure), drawing.overlay);
+            let path = |number| {
+                self.draw(id, &lexis, drawing.seed, number).mapv_into(libm::exp) * &central
+            };
+            Simulation::of(subject, drawing, path)?.finish(None)?;
         }
-        Table::stack(&all.paths)
+        Ok(())
     }
 }

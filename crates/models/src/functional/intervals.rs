@@ -15,19 +15,17 @@ use ndarray::Array2;
 
 use super::Projection;
 use crate::classical::Uncertainty;
-use crate::forecast::{Path, add_poisson_noise};
 use crate::neural::normal_bounds;
-use crate::projections::Overlay;
+use crate::simulation::{self, Subject};
 use crate::{Drawing, Forecast};
 
 pub struct Simulation<'a> {
-    pub drawing: Drawing,
+    pub drawing: Drawing<'a>,
     pub sources: &'a BTreeSet<Uncertainty>,
     /// Add the Poisson noise of the rate that will be observed.
     pub noise: bool,
     /// Take the bounds of the rates from Hyndman and Ullah's formula, and not from the paths.
     pub published: bool,
-    pub overlay: &'a Overlay,
 }
 
 impl Projection<'_> {
@@ -125,47 +123,51 @@ impl Projection<'_> {
         variances
     }
 
-    pub fn intervals(&self, simulation: &Simulation) -> Result<Forecast> {
-        let (fit, lexis, drawing) = (self.fit, self.lexis(), simulation.drawing);
-        let mut all_paths: Vec<Vec<Path>> = vec![Vec::new(); fit.grids.len()];
-        for number in
-            (1..=drawing.replicates).filter(|_| drawing.keeps_paths || !simulation.published)
-        {
-            for (paths, log_rates) in all_paths.iter_mut().zip(self.replicate(number, simulation)) {
-                paths.push((number as i64, log_rates.mapv_into(libm::exp)));
-            }
+    pub fn intervals(&self, wanted: &Simulation) -> Result<Forecast> {
+        let (fit, lexis, drawing) = (self.fit, self.lexis(), wanted.drawing);
+        if let Some(grid) = fit.grids.iter().find(|grid| wanted.noise && !grid.has_counts()) {
+            bail!("{} has no exposures, which `noise` needs", grid.id);
         }
-        let mut forecast = Forecast { replicates: drawing.replicates, ..Forecast::default() };
-        for (series, (log_rates, mut paths)) in
-            self.central().into_iter().zip(all_paths).enumerate()
-        {
-            let (grid, mut rates) = (&fit.grids[series], log_rates.mapv_into(libm::exp));
-            ensure!(
-                !simulation.noise || grid.has_counts(),
-                "{} has no exposures, which `noise` needs",
-                grid.id
+        drawing.expect(fit.grids.len() * lexis.years * lexis.ages.len(), wanted.noise)?;
+        let (mut forecast, mut subjects) = (Forecast::default(), Vec::new());
+        for (series, (log_rates, grid)) in self.central().into_iter().zip(&fit.grids).enumerate() {
+            let subject = Subject::new(
+                Surface { id: &grid.id, lexis: &lexis, learned: &fit.learned },
+                log_rates.mapv_into(libm::exp),
+                wanted.noise.then(|| grid.last_exposure()),
+                drawing.overlay,
             );
-            let surface = Surface { id: &grid.id, lexis: &lexis, learned: &fit.learned };
-            let exposure = simulation.noise.then(|| grid.last_exposure());
-            simulation.overlay.apply(&surface, &mut rates, &mut paths);
-            if !simulation.published {
-                forecast.add_simulated(&surface, &rates, paths, exposure.as_deref(), drawing);
-                continue;
+            if wanted.published {
+                let mut model = self.published_variance(0);
+                if fit.model.coherent {
+                    model += &self.published_variance(series + 1);
+                }
+                let noise = subject
+                    .noise_variance()
+                    .mapv(|noise| if noise.is_finite() { noise } else { 0.0 });
+                let bounds = normal_bounds(
+                    &subject.central.mapv(libm::log),
+                    &(&model + &noise),
+                    drawing.level,
+                );
+                forecast.add(
+                    &subject.surface,
+                    &subject.central,
+                    &bounds,
+                    drawing.level,
+                    [&model, &noise],
+                );
             }
-            let mut model = self.published_variance(0);
-            if fit.model.coherent {
-                model += &self.published_variance(series + 1);
+            subjects.push(subject);
+        }
+        if drawing.paths.is_some() || !wanted.published {
+            let mut simulation = simulation::Simulation::new(subjects, drawing);
+            for number in drawing.numbers() {
+                let mut paths = self.replicate(number, wanted);
+                paths.iter_mut().for_each(|path| path.mapv_inplace(libm::exp));
+                simulation.push(number, &mut paths)?;
             }
-            let noise = Array2::from_shape_fn(rates.dim(), |cell| {
-                let deaths = exposure.as_ref().map(|exposure| exposure[cell.1] * rates[cell]);
-                deaths.filter(|&deaths| deaths > 0.0).map_or(0.0, f64::recip)
-            });
-            let bounds = normal_bounds(&rates.mapv(libm::log), &(&model + &noise), drawing.level);
-            forecast.add(&surface, &rates, &bounds, drawing.level, [&model, &noise]);
-            exposure.iter().for_each(|exposure| {
-                add_poisson_noise(&surface, &mut paths, exposure, drawing.seed)
-            });
-            forecast.add_paths(&surface, &rates, &paths);
+            simulation.finish((!wanted.published).then_some(&mut forecast))?;
         }
         Ok(forecast)
     }

@@ -13,8 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Average, Ensemble, NoiseVariance};
 use crate::error_model::ErrorModel;
-use crate::forecast::add_poisson_noise;
-use crate::projections::Overlay;
+use crate::simulation::{Simulation, Subject};
 use crate::{Drawing, Forecast, Members};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -35,9 +34,9 @@ impl Ensemble {
         horizon: usize,
         drawing: Drawing,
         noise: Option<&NoiseVariance>,
-        overlay: &Overlay,
         warnings: &mut Warnings,
     ) -> Result<Forecast> {
+        drawing.expect(self.history.grids.len() * horizon * self.history.lexis.ages.len(), true)?;
         let (history, spread) = (&self.history, self.spread(members, horizon, warnings)?);
         let (lexis, learned) = (history.lexis.future(horizon), self.learned());
         let (centre, middle) = (
@@ -51,15 +50,15 @@ impl Ensemble {
                     .map(|noise| [spread.tally.variances(), noise])
             })
             .transpose()?;
-        let errors = (published.is_none() || drawing.keeps_paths)
+        let errors = (published.is_none() || drawing.paths.is_some())
             .then(|| ErrorModel::learn(&self.backtests(members)?, &history.data()))
             .transpose()?;
         // The members' departures from their own mean are smaller than those from the true one.
         let unbiased = (spread.tally.members / (spread.tally.members - 1.0).max(1.0)).sqrt();
-        let mut forecast = Forecast { replicates: drawing.replicates, ..Forecast::default() };
+        let mut forecast = Forecast::default();
         for (series, grid) in history.grids.iter().enumerate() {
             let of_series = |values: &[f64]| Ensemble::surface(&lexis, values, series);
-            let (mut centre, middle, exposure) =
+            let (centre, middle, exposure) =
                 (of_series(&centre), of_series(&middle), grid.last_exposure());
             // The errors of a series that ends early have been growing since then.
             let skipped = history.lexis.years - history.end(series);
@@ -71,42 +70,32 @@ impl Ensemble {
             let path = |errors: &ErrorModel, number: usize| {
                 let departure = of_series(&spread.kept[number % spread.kept.len()]) - &middle;
                 let size = unbiased * normal(&mut stream(drawing.seed, "departure", number));
-                (
-                    number as i64,
-                    (errors
-                        .draw(&grid.id, &since_end, drawing.seed, number)
-                        .slice_move(s![skipped.., ..])
-                        + &centre
-                        + size * departure)
-                        .mapv(libm::exp),
-                )
+                let errors = errors.draw(&grid.id, &since_end, drawing.seed, number);
+                (errors.slice_move(s![skipped.., ..]) + &centre + size * departure).mapv(libm::exp)
             };
-            let mut paths: Vec<_> = errors
-                .iter()
-                .flat_map(|errors| (1..=drawing.replicates).map(|number| path(errors, number)))
-                .collect();
-            let (surface, mut rates) = (
-                Surface { id: &grid.id, lexis: &lexis, learned: &learned },
-                centre.mapv(libm::exp),
-            );
-            if !overlay.is_empty() {
-                overlay.apply(&surface, &mut rates, &mut paths);
-                centre = rates.mapv(libm::log);
+            let surface = Surface { id: &grid.id, lexis: &lexis, learned: &learned };
+            let subject =
+                Subject::new(surface, centre.mapv(libm::exp), Some(exposure), drawing.overlay);
+            if let Some(variances) = &published {
+                let [model, noise] = variances.each_ref().map(|variances| of_series(variances));
+                let moved = (!drawing.overlay.is_empty()).then(|| subject.central.mapv(libm::log));
+                let bounds = normal_bounds(
+                    moved.as_ref().unwrap_or(&centre),
+                    &(&model + &noise),
+                    drawing.level,
+                );
+                forecast.add(
+                    &subject.surface,
+                    &subject.central,
+                    &bounds,
+                    drawing.level,
+                    [&model, &noise],
+                );
             }
-            let Some(variances) = &published else {
-                forecast.add_simulated(&surface, &rates, paths, Some(&exposure), drawing);
-                continue;
-            };
-            let [model, noise] = variances.each_ref().map(|variances| of_series(variances));
-            forecast.add(
-                &surface,
-                &rates,
-                &normal_bounds(&centre, &(&model + &noise), drawing.level),
-                drawing.level,
-                [&model, &noise],
-            );
-            add_poisson_noise(&surface, &mut paths, &exposure, drawing.seed);
-            forecast.add_paths(&surface, &rates, &paths);
+            if let Some(errors) = &errors {
+                Simulation::of(subject, drawing, |number| path(errors, number))?
+                    .finish(published.is_none().then_some(&mut forecast))?;
+            }
         }
         if published.is_none() {
             warnings.extend(SimulatedBounds::too_few(drawing.replicates, drawing.level));

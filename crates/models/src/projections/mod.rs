@@ -12,16 +12,13 @@ use std::collections::BTreeMap;
 pub use baseline::{Filling, without_years};
 use graunt_base::error::Result;
 use graunt_base::table::{Column, Table};
-use graunt_mortality::{Lexis, Mortality, Paths, PredictedCell, Predictions, SeriesId, Surface};
+use graunt_mortality::{Lexis, PredictedCell, Predictions, SeriesId};
 pub use long_term::LongTermRate;
 use ndarray::Array2;
 pub use shocks::{FadingExcess, UnusualYears};
 
-use crate::forecast::Path;
-use crate::{Drawing, Forecast};
-
-/// The columns of predictions and paths that are on the scale of the rates.
-const RATE_COLUMNS: [&str; 6] = ["rate", "central", "lower", "upper", "lower_mcse", "upper_mcse"];
+/// The columns of predictions that are on the scale of the rates.
+const RATE_COLUMNS: [&str; 5] = ["rate", "lower", "upper", "lower_mcse", "upper_mcse"];
 
 #[derive(Default)]
 pub struct Overlay {
@@ -90,15 +87,6 @@ impl Overlay {
         logs.mapv(libm::exp)
     }
 
-    /// Changes a series' forecast and its paths of true rates.
-    pub(crate) fn apply(&self, surface: &Surface, central: &mut Array2<f64>, paths: &mut [Path]) {
-        if !self.is_empty() {
-            let factors = self.factors(surface.id, surface.lexis, central);
-            *central *= &factors;
-            paths.iter_mut().for_each(|(_, path)| *path *= &factors);
-        }
-    }
-
     /// For the predictions of any model.
     pub fn factors_for(&self, rates: &Table) -> Result<Factors> {
         if self.is_empty() {
@@ -112,45 +100,10 @@ impl Overlay {
         let series = Predictions::from_table(rates)?.series.into_iter();
         series.map(of_series).collect::<Result<_>>().map(Factors)
     }
-
-    /// Changes the paths of true rates of any model, and then draws their deaths at the last exposures in `data`.
-    pub fn with_noise(
-        &self,
-        paths: &[Table],
-        data: &Mortality,
-        drawing: Drawing,
-    ) -> Result<Forecast> {
-        let mut forecast = Forecast { replicates: drawing.replicates, ..Forecast::default() };
-        for (id, own) in Paths::from_table(&Table::stack(paths)?)? {
-            let layout = Layout::of(&own.cells)?;
-            let mut central = layout.matrix(&rates_of(&own.cells));
-            let mut paths: Vec<Path> =
-                (1..).zip(own.draws.iter().map(|draw| layout.matrix(draw))).collect();
-            let known = data.0.get(&id).map_or(&[][..], Vec::as_slice);
-            let last_exposure = |&age| {
-                let of_age = known.iter().rev().filter(|cell| cell.age == age);
-                of_age.filter_map(|cell| cell.exposure).find(|&exposure| exposure > 0.0)
-            };
-            let exposure: Vec<f64> = layout
-                .lexis
-                .ages
-                .iter()
-                .map(|age| last_exposure(age).unwrap_or(f64::NAN))
-                .collect();
-            let surface = Surface {
-                id: &id,
-                lexis: &layout.lexis,
-                learned: &own.learned.unwrap_or_default(),
-            };
-            self.apply(&surface, &mut central, &mut paths);
-            forecast.add_simulated(&surface, &central, paths, Some(&exposure), drawing);
-        }
-        Ok(forecast)
-    }
 }
 
 impl Factors {
-    /// Changes a table of predictions or paths.
+    /// Changes a table of predictions.
     pub fn applied_to(&self, mut table: Table) -> Result<Table> {
         if self.0.is_empty() {
             return Ok(table);
@@ -182,6 +135,3 @@ impl Factors {
         Ok(table)
     }
 }
-
-#[cfg(test)]
-mod tests;

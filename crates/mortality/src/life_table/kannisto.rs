@@ -22,19 +22,20 @@ impl Kannisto {
 
     /// By Poisson likelihood from (age, deaths, exposure), with a slope that is not negative.
     pub fn fit(cells: &[(f64, f64, f64)]) -> Option<Kannisto> {
-        let loglik = |curve: &Kannisto| -> f64 {
-            cells
-                .iter()
-                .map(|&(age, deaths, exposure)| {
-                    deaths * libm::log(curve.rate(age)) - exposure * curve.rate(age)
-                })
-                .sum()
+        let rates_of = |curve: &Kannisto| -> Vec<f64> {
+            cells.iter().map(|cell| curve.rate(cell.0)).collect()
+        };
+        let loglik = |rates: &[f64]| -> f64 {
+            let terms = cells.iter().zip(rates);
+            terms.map(|(&(_, deaths, exposure), &m)| deaths * libm::log(m) - exposure * m).sum()
         };
         let mut curve = Kannisto { level: -2.5, slope: 0.1 };
+        // This runs for every year of every path, so no rate or likelihood is computed twice.
+        let (mut rates, mut known) = (rates_of(&curve), None);
         for _ in 0..500 {
             let [mut g0, mut g1, mut h00, mut h01, mut h11] = [0.0; 5];
-            for &(age, deaths, exposure) in cells {
-                let (x, m) = (age - f64::from(FIRST_FITTED_AGE), curve.rate(age));
+            for (&(age, deaths, exposure), &m) in cells.iter().zip(&rates) {
+                let x = age - f64::from(FIRST_FITTED_AGE);
                 let (score, weight) =
                     ((deaths - exposure * m) * (1.0 - m), exposure * m * (1.0 - m) * (1.0 - m));
                 [g0, g1, h00, h01, h11] = [
@@ -61,10 +62,13 @@ impl Kannisto {
                 slope: curve.slope + length * slope_step,
             };
             // A small step gains less than the likelihood's rounding error.
-            let mut lengths = (0..30).map(|halvings| 1.0 / f64::from(1 << halvings));
-            curve = moved(
-                lengths.find(|&length| size < 1e-4 || loglik(&moved(length)) > loglik(&curve))?,
-            );
+            let before = (size >= 1e-4).then(|| known.unwrap_or_else(|| loglik(&rates)));
+            (curve, rates, known) = (0..30).find_map(|halvings| {
+                let curve = moved(1.0 / f64::from(1 << halvings));
+                let rates = rates_of(&curve);
+                let after = before.map(|_| loglik(&rates));
+                (before.is_none() || after > before).then_some((curve, rates, after))
+            })?;
         }
         None
     }

@@ -344,17 +344,15 @@ impl Step for Smooth {
         warnings.extend((lacks_counts && !sizes.is_given()).then(|| {
             "rates without counts are weighted as in a stationary population of 100,000 entrants a year; the input `sizes` would give observed ones".into()
         }));
-        let paths =
-            (self.paths || kind == PATHS).then(|| smooth_outputs::paths(&all)).transpose()?;
-        let rates = match &paths {
-            Some(paths) if kind == PATHS => paths.clone(),
-            _ => smooth_outputs::rates(&all, (kind == MORTALITY).then_some(self.level)),
+        let paths = || smooth_outputs::paths(&all, task);
+        let rates = match kind {
+            PATHS => paths()?,
+            _ => smooth_outputs::rates(&all, (kind == MORTALITY).then_some(self.level)).into(),
         };
-        let outputs = [
-            ("rates", Some(rates)),
-            ("summary", Some(smooth_outputs::summary(&all))),
-            ("paths", paths),
-        ];
-        Ok(outputs.into_iter().filter_map(|(name, table)| Some((name, table?.into()))).collect())
+        let mut outputs = vec![("rates", rates), ("summary", smooth_outputs::summary(&all).into())];
+        if self.paths || kind == PATHS {
+            outputs.push(("paths", paths()?));
+        }
+        Ok(outputs)
     }
 }

@@ -5,9 +5,13 @@ use std::collections::BTreeMap;
 use graunt_base::error::Result;
 use graunt_base::range::Ranges;
 use graunt_base::table::{Column, Table};
+use graunt_engine::Task;
+use graunt_engine::store::Artifact;
 use graunt_models::smoothing::{SmoothCell, Smoothed};
 use graunt_mortality::{Interval, Paths, PredictedCell, Predictions, SeriesId, id_columns};
 use indexmap::IndexSet;
+
+use crate::stored_paths::PathsWriter;
 
 pub struct SmoothedSeries {
     pub id: SeriesId,
@@ -45,18 +49,19 @@ pub fn rates(all: &[SmoothedSeries], level: Option<f64>) -> Table {
 }
 
 /// A cell without draws has its own rate on every path.
-pub fn paths(all: &[SmoothedSeries]) -> Result<Table> {
-    let table = |series: &SmoothedSeries| {
+pub fn paths(all: &[SmoothedSeries], task: &Task) -> Result<Artifact> {
+    let writer = PathsWriter::new(task);
+    for series in all {
         let cells = &series.smoothed.cells;
         let draw = |at: usize| {
             cells.iter().map(|cell| *cell.draws.get(at).unwrap_or(&cell.rate)).collect()
         };
         let (draws, numbers) =
             ((0..series.numbers.len()).map(draw).collect(), series.numbers.clone());
-        Paths { cells: series.cells(None), draws, numbers, learned: Some(series.learned.clone()) }
-            .to_table(&series.id)
-    };
-    Table::stack(&all.iter().map(table).collect::<Vec<_>>())
+        let learned = Some(series.learned.clone());
+        writer.add(&series.id, &Paths { cells: series.cells(None), draws, numbers, learned })?;
+    }
+    writer.finish()
 }
 
 pub fn summary(all: &[SmoothedSeries]) -> Table {

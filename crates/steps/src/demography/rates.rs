@@ -1,7 +1,7 @@
 //! Any rates as schedules: observed, predicted, or simulated paths. Steps read paths only through this.
 
 use std::borrow::Cow;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use graunt_base::error::{Result, Warnings};
 use graunt_base::range::Ranges;
@@ -11,6 +11,7 @@ use graunt_mortality::life_table::{Schedule, Schedules};
 use graunt_mortality::{Mortality, Paths, Predictions, SeriesId};
 
 use crate::kinds::{MORTALITY, PATHS, PREDICTIONS};
+use crate::stored_paths::{self, Slice};
 
 pub const RATES: Input = Input("data", &[MORTALITY, PREDICTIONS, PATHS]);
 pub const HISTORY: Input = Input("history", &[MORTALITY]);
@@ -26,6 +27,40 @@ pub struct SeriesRates {
     learned: Option<Ranges>,
 }
 
+/// The input `history`, as it is put before one series after another.
+struct History {
+    observed: Option<BTreeMap<SeriesId, Schedules>>,
+    last: Option<SeriesId>,
+    unjoined: Vec<String>,
+}
+
+impl History {
+    fn of(task: &Task) -> Result<History> {
+        let data = task.optional_table(HISTORY.0)?.map(|table| Mortality::from_table(&table));
+        let observed = data.transpose()?.map(|data| Schedule::observed(&data));
+        Ok(History { observed, last: None, unjoined: Vec::new() })
+    }
+
+    /// Of a series that comes in slices, only the first gets it.
+    fn join(&mut self, series: &mut SeriesRates) {
+        let Some(observed) = &mut self.observed else { return };
+        let is_new = self.last.replace(series.id.clone()).as_ref() != Some(&series.id);
+        let Some(first) = series.years().first().copied().filter(|_| is_new) else { return };
+        series.history = observed.remove(&series.id).unwrap_or_default();
+        series.history.retain(|&year, _| year < first);
+        if !series.history.contains_key(&(first - 1)) {
+            self.unjoined.push(format!("{} in {}", series.id, first - 1));
+        }
+        series.central.iter_mut().for_each(|central| central.extend(series.history.clone()));
+    }
+
+    fn warning(self) -> Option<String> {
+        (!self.unjoined.is_empty()).then(|| {
+            format!("`history` does not join the rates: it lacks {}", some_of(self.unjoined, 4))
+        })
+    }
+}
+
 impl SeriesRates {
     fn plain(id: SeriesId, central: Schedules, learned: Option<Ranges>) -> SeriesRates {
         SeriesRates { id, central: Some(central), paths: None, history: Schedules::new(), learned }
@@ -38,16 +73,16 @@ impl SeriesRates {
     }
 
     pub fn of(input: &Supplied, warnings: &mut Warnings) -> Result<Vec<SeriesRates>> {
+        if input.facts.kind == PATHS {
+            return Ok(stored_paths::all(input.value)?
+                .into_iter()
+                .map(SeriesRates::simulated)
+                .collect());
+        }
         let table = input.value.table()?;
         if input.facts.kind == MORTALITY {
             let observed = Schedule::observed(&Mortality::from_table(&table)?).into_iter();
             return Ok(observed.map(|(id, years)| SeriesRates::plain(id, years, None)).collect());
-        }
-        if input.facts.kind == PATHS {
-            return Ok(Paths::from_table(&table)?
-                .into_iter()
-                .map(SeriesRates::simulated)
-                .collect());
         }
         let Predictions { series, mut learned, has_intervals } = Predictions::from_table(&table)?;
         // No path runs along the bounds of every age at once.
@@ -64,7 +99,7 @@ impl SeriesRates {
     /// replicates in the same order.
     pub fn joint(input: &Supplied, warnings: &mut Warnings) -> Result<Vec<SeriesRates>> {
         let rates = if input.facts.kind == PATHS {
-            let mut all = Paths::from_table(&input.value.table()?)?;
+            let mut all = stored_paths::all(input.value)?;
             let dropped = Paths::align(&mut all)?;
             warnings.extend((dropped > 0).then(|| {
                 format!("{} that not every series has left out", count(dropped, "replicate"))
@@ -79,35 +114,35 @@ impl SeriesRates {
 
     /// The [`SeriesRates::joint`] rates of a step's `data`, after any `history`.
     pub fn together(task: &Task, warnings: &mut Warnings) -> Result<Vec<SeriesRates>> {
-        SeriesRates::after_history(
-            SeriesRates::joint(&task.input("data"), warnings)?,
-            task,
-            warnings,
-        )
+        let mut rates = SeriesRates::joint(&task.input("data"), warnings)?;
+        let mut history = History::of(task)?;
+        rates.iter_mut().for_each(|series| history.join(series));
+        warnings.extend(history.warning());
+        Ok(rates)
     }
 
-    /// Puts the years of the input `history`, if there is one, before each series' own.
-    pub fn after_history(
-        mut rates: Vec<SeriesRates>,
+    /// For a step that takes each series by itself, after any `history`. Of paths, only a `slice` is held at a time.
+    pub fn for_each(
         task: &Task,
+        (port, slice): (&str, Slice),
         warnings: &mut Warnings,
-    ) -> Result<Vec<SeriesRates>> {
-        let Some(table) = task.optional_table(HISTORY.0)? else { return Ok(rates) };
-        let (mut observed, mut unjoined) =
-            (Schedule::observed(&Mortality::from_table(&table)?), Vec::new());
-        for series in &mut rates {
-            let Some(first) = series.years().first().copied() else { continue };
-            series.history = observed.remove(&series.id).unwrap_or_default();
-            series.history.retain(|&year, _| year < first);
-            if !series.history.contains_key(&(first - 1)) {
-                unjoined.push(format!("{} in {}", series.id, first - 1));
-            }
-            series.central.iter_mut().for_each(|central| central.extend(series.history.clone()));
+        mut work: impl FnMut(&SeriesRates),
+    ) -> Result<()> {
+        let (input, mut history) = (task.input(port), History::of(task)?);
+        let mut take = |mut series: SeriesRates| {
+            history.join(&mut series);
+            work(&series);
+            Ok(())
+        };
+        if input.facts.kind == PATHS {
+            stored_paths::for_each(input.value, slice, |id, paths| {
+                take(SeriesRates::simulated((id.clone(), paths)))
+            })?;
+        } else {
+            SeriesRates::of(&input, warnings)?.into_iter().try_for_each(take)?;
         }
-        warnings.extend((!unjoined.is_empty()).then(|| {
-            format!("`history` does not join the rates: it lacks {}", some_of(unjoined, 4))
-        }));
-        Ok(rates)
+        warnings.extend(history.warning());
+        Ok(())
     }
 
     /// The numbers of the paths.
@@ -136,9 +171,19 @@ impl SeriesRates {
         (0..=self.replicates()).map(|number| self.scenario(number))
     }
 
-    /// The schedules of each simulated path.
-    pub fn draws(&self) -> Vec<Schedules> {
-        self.scenarios().skip(1).map(Cow::into_owned).collect()
+    /// One year's schedule on each simulated path.
+    pub fn draws_in(&self, year: i32) -> impl Iterator<Item = Cow<'_, Schedule>> {
+        self.paths.iter().flat_map(move |Paths { cells, draws, .. }| {
+            let [from, to] =
+                [year, year + 1].map(|year| cells.partition_point(|cell| cell.year < year));
+            let ages = Vec::from_iter(cells[from..to].iter().map(|cell| cell.age));
+            draws.iter().map(move |draw| match self.history.get(&year) {
+                Some(observed) => Cow::Borrowed(observed),
+                None => {
+                    Cow::Owned(Schedule::of_rates(self.id.sex, ages.clone(), draw[from..to].into()))
+                }
+            })
+        })
     }
 
     pub fn has_counts(&self, year: i32) -> bool {

@@ -88,6 +88,6 @@ impl Forecaster for StoredAuto<'_> {
         warnings: &mut Warnings,
     ) -> Result<Forecast> {
         warnings.extend(SimulatedBounds::too_few(drawing.replicates, drawing.level));
-        Ok(self.restore()?.simulate(horizon, drawing, noise))
+        self.restore()?.simulate(horizon, drawing, noise)
     }
 }

@@ -1,5 +1,7 @@
 //! The rows of `life_table`'s two outputs.
 
+use std::rc::Rc;
+
 use graunt_base::error::Warnings;
 use graunt_base::table::Column;
 use graunt_base::text::counted;
@@ -28,6 +30,7 @@ fn summary([newborn, old]: [Option<&LifeTable>; 2]) -> [f64; 6] {
 }
 
 const COLUMNS: [&str; 9] = ["mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex", "e_dagger"];
+const BOUNDED: [&str; 3] = ["qx", "lx", "ex"];
 
 fn columns(row: &LifeTableRow) -> [f64; 9] {
     let LifeTableRow {
@@ -71,23 +74,24 @@ impl Made {
 /// The standard error of the expectancy at each age, where counts give one.
 type Errors = [(i32, f64)];
 
-pub struct Rows<'a> {
+pub struct Rows {
     /// Whether the intervals come from observed counts.
     pub is_counted: bool,
     basis: Basis,
     /// The normal quantile of those intervals.
     z: f64,
     summaries: Estimates,
-    years: Vec<(&'a SeriesId, i32)>,
+    years: Vec<(Rc<SeriesId>, i32)>,
     rows: Estimates,
-    ages: Vec<((&'a SeriesId, i32), AgeGroup)>,
+    ages: Vec<((Rc<SeriesId>, i32), AgeGroup)>,
     first_age: i32,
     withheld: Vec<String>,
 }
 
-impl<'a> Rows<'a> {
+impl Rows {
     pub fn new(level: Option<f64>, is_counted: bool, basis: Basis) -> Self {
-        let (summaries, rows) = (Estimates::new(&SUMMARY, level), Estimates::new(&COLUMNS, level));
+        let (summaries, rows) =
+            (Estimates::new(&SUMMARY, level), Estimates::new(&COLUMNS, level).bounding(&BOUNDED));
         let (z, (years, ages, withheld)) =
             (level.map_or(f64::NAN, normal_half_width), Default::default());
         Rows { is_counted, basis, z, summaries, years, rows, ages, first_age: 0, withheld }
@@ -109,7 +113,7 @@ impl<'a> Rows<'a> {
     /// From the tables of the newborn and of those aged 65.
     pub fn add_summary(
         &mut self,
-        place: (&'a SeriesId, i32),
+        (id, year): (&Rc<SeriesId>, i32),
         made: [Option<&Made>; 2],
         errors: &Errors,
     ) {
@@ -124,13 +128,13 @@ impl<'a> Rows<'a> {
         for (name, limits) in SUMMARY.into_iter().zip(limits) {
             limits.into_iter().for_each(|limits| self.summaries.bound(name, limits));
         }
-        self.years.push(place);
+        self.years.push((id.clone(), year));
     }
 
     /// `year` gives that of the row for each age.
     pub fn add_table(
         &mut self,
-        id: &'a SeriesId,
+        id: &Rc<SeriesId>,
         year: impl Fn(i32) -> i32,
         made: &Made,
         errors: &Errors,
@@ -149,7 +153,7 @@ impl<'a> Rows<'a> {
             }
             self.rows.push(central, &made.drawn.iter().filter_map(row).collect::<Vec<_>>());
             limits.into_iter().for_each(|limits| self.rows.bound("ex", limits));
-            self.ages.push(((id, year(age.start)), age));
+            self.ages.push(((id.clone(), year(age.start)), age));
         }
     }
 
@@ -164,7 +168,8 @@ impl<'a> Rows<'a> {
                 first,
             )
         }));
-        let mut table = series_years(&ages.iter().map(|row| row.0).collect::<Vec<_>>());
+        let mut table =
+            series_years(&ages.iter().map(|((id, year), _)| (&**id, *year)).collect::<Vec<_>>());
         if self.basis == Basis::Cohort {
             table = table.with("cohort", Column::int(ages.iter().map(|row| row.0.1 - row.1.start)));
             let last = years.iter().map(|row| row.1).max().unwrap_or(0);
@@ -178,10 +183,11 @@ impl<'a> Rows<'a> {
         let bounds = |names: &'static [&str]| {
             move |name: &str| names.contains(&name).then(|| format!("{name}_"))
         };
-        let summary = summaries
-            .onto(series_years(&years), bounds(if is_counted { &["e0", "e65"] } else { &SUMMARY }));
-        let table =
-            rows.onto(table, bounds(if is_counted { &["ex"] } else { &["qx", "lx", "ex"] }));
+        let summary = summaries.onto(
+            series_years(&Vec::from_iter(years.iter().map(|(id, year)| (&**id, *year)))),
+            bounds(if is_counted { &["e0", "e65"] } else { &SUMMARY }),
+        );
+        let table = rows.onto(table, bounds(if is_counted { &["ex"] } else { &BOUNDED }));
         vec![("summary", summary.into()), ("table", table.into())]
     }
 }

@@ -276,13 +276,8 @@ impl Step for Score {
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
         let observed = Mortality::from_table(&task.table("observed")?)?;
-        let compared = Compared::of(
-            self.quantity,
-            &task.input("predicted"),
-            observed,
-            self.level.unwrap_or(0.95),
-            warnings,
-        )?;
+        let compared =
+            Compared::of(self.quantity, task, observed, self.level.unwrap_or(0.95), warnings)?;
         let Compared { predicted, observed, .. } = &compared;
         if let Some(metric) =
             self.metrics.iter().find(|metric| metric.needs_intervals() && !predicted.has_intervals)

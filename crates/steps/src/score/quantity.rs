@@ -5,18 +5,17 @@
 use std::collections::{BTreeMap, HashMap};
 
 use graunt_base::error::{Result, Warnings};
-use graunt_engine::Supplied;
+use graunt_engine::Task;
 use graunt_mortality::failures::Failures;
-use graunt_mortality::life_table::{Closure, Schedule, Schedules};
-use graunt_mortality::{
-    AgeGroup, Cell, Interval, Mortality, Paths, PredictedCell, Predictions, SeriesId,
-};
+use graunt_mortality::life_table::{Closure, Schedule};
+use graunt_mortality::{AgeGroup, Cell, Interval, Mortality, PredictedCell, Predictions, SeriesId};
 use graunt_numerics::statistics::{SimulatedBounds, crps, median};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::demography::SeriesRates;
 use crate::kinds::PATHS;
+use crate::stored_paths::{self, Slice};
 
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
@@ -42,11 +41,12 @@ impl Compared {
     /// `level` is for the intervals from paths.
     pub fn of(
         quantity: Quantity,
-        predicted: &Supplied,
+        task: &Task,
         observed: Mortality,
         level: f64,
         warnings: &mut Warnings,
     ) -> Result<Compared> {
+        let predicted = task.input("predicted");
         let has_intervals = predicted.facts.kind == PATHS;
         let empty =
             Predictions { series: BTreeMap::new(), learned: BTreeMap::new(), has_intervals };
@@ -56,10 +56,10 @@ impl Compared {
                 compared.predicted = Predictions::from_table(&predicted.value.table()?)?
             }
             Quantity::Rate => {
-                for (id, paths) in Paths::from_table(&predicted.value.table()?)? {
+                stored_paths::for_each(predicted.value, Slice::Years, |id, paths| {
                     let draws = |at: usize| paths.draws.iter().map(|draw| draw[at]).collect();
                     compared.add(
-                        &id,
+                        id,
                         paths.cells.iter().enumerate().map(|(at, cell)| (*cell, draws(at))),
                         level,
                         warnings,
@@ -67,11 +67,12 @@ impl Compared {
                     compared
                         .predicted
                         .learned
-                        .extend(paths.learned.clone().map(|years| (id, years)));
-                }
+                        .extend(paths.learned.clone().map(|years| (id.clone(), years)));
+                    Ok(())
+                })?;
             }
-            Quantity::E0 => compared.add_expectancies(0, predicted, level, warnings)?,
-            Quantity::E65 => compared.add_expectancies(65, predicted, level, warnings)?,
+            Quantity::E0 => compared.add_expectancies(0, task, level, warnings)?,
+            Quantity::E65 => compared.add_expectancies(65, task, level, warnings)?,
         }
         Ok(compared)
     }
@@ -112,13 +113,13 @@ impl Compared {
     fn add_expectancies(
         &mut self,
         age: i32,
-        predicted: &Supplied,
+        task: &Task,
         level: f64,
         warnings: &mut Warnings,
     ) -> Result<()> {
         let (mut failures, group) = (Failures::default(), AgeGroup::single(age));
-        let mut expectancy = |id: &SeriesId, year: i32, path: &Schedules| {
-            let table = path[&year].life_table(Closure::Hmd);
+        let mut expectancy = |id: &SeriesId, year: i32, schedule: &Schedule| {
+            let table = schedule.life_table(Closure::Hmd);
             let found = table.and_then(|table| {
                 table
                     .at(age)
@@ -133,29 +134,34 @@ impl Compared {
                 age: group,
                 deaths: None,
                 exposure: None,
-                rate: expectancy(&id, year, &schedules),
+                rate: expectancy(&id, year, &schedules[&year]),
             };
             let cells = schedules.keys().map(cell).collect();
             (id, cells)
         });
         self.observed = Mortality(observed.collect());
+        let predicted = task.input("predicted");
         if predicted.facts.kind != PATHS {
             self.predicted.learned = Predictions::from_table(&predicted.value.table()?)?.learned;
         }
-        for series in SeriesRates::of(predicted, &mut Warnings::new())? {
-            let (id, draws) = (&series.id, series.draws());
+        SeriesRates::for_each(task, ("predicted", Slice::Years), &mut Warnings::new(), |series| {
+            let id = &series.id;
             let cell = |year: i32| {
-                let rate = series.central.as_ref().and_then(|path| expectancy(id, year, path));
+                let rate =
+                    series.central.as_ref().and_then(|path| expectancy(id, year, &path[&year]));
                 (
                     PredictedCell { year, age: group, rate, interval: None },
-                    draws.iter().filter_map(|path| expectancy(id, year, path)).collect(),
+                    series
+                        .draws_in(year)
+                        .filter_map(|drawn| expectancy(id, year, &drawn))
+                        .collect(),
                 )
             };
             self.add(id, series.years().into_iter().map(cell), level, warnings);
             self.predicted
                 .learned
                 .extend(series.learned().map(|years| (id.clone(), years.clone())));
-        }
+        })?;
         failures.report("life table", warnings)
     }
 }

@@ -61,14 +61,13 @@ pub fn from_backtests(
         format!("the past errors reach {longest} years ahead; beyond that the intervals are extrapolated")
     }));
     let calibrated = calibration.with_intervals(&central, data);
-    let paths = drawing.keeps_paths.then(|| {
-        ErrorModel::learn(&past, data)?.paths(&calibrated, data, drawing.replicates, drawing.seed)
-    });
+    if drawing.paths.is_some() {
+        ErrorModel::learn(&past, data)?.paths(&calibrated, data, drawing)?;
+    }
+    let rates = calibrated.to_table();
     Ok(Forecast {
         variance: vec![variance(&calibrated, drawing.level)?],
-        rates: vec![calibrated.to_table()],
-        paths: Vec::from_iter(paths.transpose()?),
-        replicates: drawing.replicates,
+        rates: vec![drawing.overlay.factors_for(&rates)?.applied_to(rates)?],
     })
 }
 
