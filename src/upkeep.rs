@@ -92,7 +92,7 @@ impl Retention {
         }
 
         let (runs, paths) = (forgotten.len(), [forgotten, garbage].concat());
-        let tally = Tally::of(&paths);
+        let tally = store.tally(&paths);
         if !only_lists {
             collection.remove(&paths)?;
         }

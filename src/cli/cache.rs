@@ -54,7 +54,7 @@ impl Upkeep {
 fn stats(store: &Store, as_json: bool) -> Result<()> {
     let mut tallies = indexmap::IndexMap::new();
     for area in Area::ALL.into_iter().filter(|&area| area != Area::Leases) {
-        tallies.insert(area.name(), Tally::of(&store.files(area)?));
+        tallies.insert(area.name(), store.tally(&store.files(area)?));
     }
     let total = Tally {
         files: tallies.values().map(|tally| tally.files).sum(),

@@ -43,6 +43,7 @@ mod reference;
 mod reports;
 mod rivals;
 mod saving;
+mod scale;
 mod scores;
 mod shocks;
 mod smoothing;

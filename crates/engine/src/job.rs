@@ -36,6 +36,8 @@ pub(super) enum Job {
     Divide(NodeIndex, Box<Execution>),
     /// Without the work it only looks, and the work is done elsewhere.
     Work(WorkId, Option<Work>),
+    /// The records of parts, which are to share a file.
+    Pack(Vec<Arc<TaskRecord>>),
 }
 
 pub(super) enum Resolution {
@@ -61,6 +63,7 @@ pub(super) enum Report {
     Resolved(Vec<(NodeIndex, Vec<Source>, Result<Resolution>)>),
     Divided(NodeIndex, Box<Execution>, Result<Vec<Part>>),
     Worked(WorkId, Result<Worked>),
+    Packed(Result<()>),
 }
 
 /// The record, or else any damage that stands in its place.
@@ -102,6 +105,7 @@ impl Job {
                 let parts = contained(|| execution.divide());
                 Report::Divided(node, execution, parts)
             }
+            Job::Pack(records) => Report::Packed(contained(|| shared.usual.store.pack(&records))),
             Job::Work(id, work) => {
                 Report::Worked(id, attempt(&shared.environment(id.is_forced).store, id.key, work))
             }

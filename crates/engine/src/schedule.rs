@@ -27,6 +27,7 @@ use crate::store::{Digest, Recipe, TaskRecord};
 /// How often the calling thread looks for an interrupt, at the cluster, and at work that others hold.
 const PULSE: Duration = Duration::from_millis(50);
 const MOST_RESOLVED_TOGETHER: usize = 64;
+const PARTS_IN_A_PACK: usize = 200;
 
 pub struct Settings<'a> {
     pub jobs: usize,
@@ -92,6 +93,8 @@ struct Scheduler<'a> {
     queue: BTreeMap<(u64, Reverse<usize>), (usize, Job)>,
     /// Work that another process held when it was last tried.
     taken: Vec<(WorkId, Work)>,
+    /// Parts that this run has computed, and that still have files of their own.
+    unpacked: Vec<Arc<TaskRecord>>,
     arrivals: usize,
     progress: Progress,
     outcome: Outcome,
@@ -174,6 +177,7 @@ impl<'a> Scheduler<'a> {
             claims: HashMap::new(),
             queue: BTreeMap::new(),
             taken: Vec::new(),
+            unpacked: Vec::new(),
             arrivals: 0,
             progress: Progress::new(plan, nodes),
             outcome: Outcome::default(),
@@ -263,6 +267,10 @@ impl<'a> Scheduler<'a> {
                 self.settle(Slot { node, part: None }, TaskOutcome::failed(error), None)
             }
             Report::Worked(key, worked) => self.worked(key, worked),
+            Report::Packed(Ok(())) => {}
+            Report::Packed(Err(error)) => self
+                .observer
+                .note(&format!("warning: some results keep files of their own: {error}")),
         }
     }
 
@@ -398,6 +406,11 @@ impl<'a> Scheduler<'a> {
         self.progress.revise(first.node, -cost);
         if let Some(Ok((record, Status::Ran))) = &ending {
             self.progress.calibrate(first.node, cost, record.seconds);
+            self.unpacked.extend(first.part.map(|_| record.clone()));
+            if self.unpacked.len() == PARTS_IN_A_PACK {
+                let records = std::mem::take(&mut self.unpacked);
+                self.enqueue(f64::INFINITY, 1, Job::Pack(records));
+            }
         }
         for (position, slot) in slots.into_iter().enumerate() {
             match ending.clone() {

@@ -10,6 +10,7 @@ pub(super) const COLLECTING: &str = "collecting";
 pub enum Area {
     Objects,
     Tasks,
+    Packs,
     Runs,
     Frames,
     Journals,
@@ -49,6 +50,10 @@ fn is_task_record(name: &str) -> bool {
     name.strip_suffix(".json").is_some_and(|stem| stem.splitn(2, '.').all(is_hash))
 }
 
+fn is_pack(name: &str) -> bool {
+    name.strip_suffix(".pack").is_some_and(is_hash)
+}
+
 fn is_run_record(name: &str) -> bool {
     name.strip_suffix(".json").is_some_and(is_run)
 }
@@ -66,9 +71,10 @@ fn is_of_a_batch(name: &str) -> bool {
 }
 
 impl Area {
-    pub const ALL: [Area; 11] = [
+    pub const ALL: [Area; 12] = [
         Area::Objects,
         Area::Tasks,
+        Area::Packs,
         Area::Runs,
         Area::Frames,
         Area::Journals,
@@ -84,6 +90,7 @@ impl Area {
         match self {
             Area::Objects => "objects",
             Area::Tasks => "tasks",
+            Area::Packs => "packs",
             Area::Runs => "runs",
             Area::Frames => "frames",
             Area::Journals => "journals",
@@ -110,6 +117,7 @@ impl Area {
         match (self, path) {
             (Area::Objects, [prefix, name]) => name.starts_with(prefix) && is_hash(name),
             (Area::Tasks, [prefix, name]) => name.starts_with(prefix) && is_task_record(name),
+            (Area::Packs, [name]) => is_pack(name),
             (Area::Runs, [name]) => is_run_record(name),
             (Area::Frames, [name]) => is_frame(name),
             (Area::Journals, [name]) => is_run(name),
@@ -120,7 +128,9 @@ impl Area {
             (Area::Jobs, [_, name]) => is_of_a_batch(name),
             (Area::Jobs, [_, _, _]) => true,
             (Area::Logs, [name]) => has_form(name, "ffffffffffffffff.log"),
-            (Area::Damaged, [name]) => is_hash(name) || is_task_record(name) || is_run_record(name),
+            (Area::Damaged, [name]) => {
+                is_hash(name) || is_task_record(name) || is_run_record(name) || is_pack(name)
+            }
             (Area::Scratch, [name]) => has_form(name, ".tmp??????"),
             _ => false,
         }

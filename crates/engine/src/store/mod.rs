@@ -13,6 +13,7 @@ mod frames;
 mod journal;
 mod lease;
 mod listing;
+mod packs;
 mod presence;
 mod record;
 mod room;
@@ -21,9 +22,9 @@ mod tests;
 mod upkeep;
 
 use std::collections::HashMap;
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
-use std::{fs, io};
 
 pub use area::Area;
 use artifact::Decoded;
@@ -61,6 +62,7 @@ pub struct Store {
     progress: Option<Arc<Path>>,
     /// What [`Handle::shared`] last decoded.
     decoded: Arc<Mutex<Decoded>>,
+    packs: Arc<Mutex<packs::Index>>,
 }
 
 #[derive(Default)]
@@ -76,8 +78,8 @@ pub enum Lookup {
     Damaged(String),
 }
 
-fn read_record(path: &Path, key: Digest) -> Result<Option<TaskRecord>> {
-    let bytes = match fs::read(path) {
+fn read_record(store: &Store, path: &Path, key: Digest) -> Result<Option<TaskRecord>> {
+    let bytes = match store.read(path) {
         Err(cause)
             if matches!(cause.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) =>
         {
@@ -105,6 +107,7 @@ impl Store {
             forcing: None,
             progress: None,
             decoded: Arc::default(),
+            packs: Arc::default(),
         }
     }
 
@@ -175,7 +178,7 @@ impl Store {
 
     /// The record of the task with this key, without a look at its outputs.
     pub fn record(&self, key: Digest) -> Result<Option<TaskRecord>> {
-        read_record(&self.record_path(key), key)
+        read_record(self, &self.record_path(key), key)
     }
 
     pub fn require_record(&self, key: Digest) -> Result<TaskRecord> {
@@ -188,7 +191,7 @@ impl Store {
         let is_wanted = |record: &TaskRecord| record.output.identity() == id.result;
         let mut latest = self.require_record(id.key);
         if !latest.as_ref().is_ok_and(is_wanted) {
-            latest = read_record(&self.replaced_path(id), id.key)?.map_or(latest, Ok);
+            latest = read_record(self, &self.replaced_path(id), id.key)?.map_or(latest, Ok);
         }
         let other = || {
             error!(
@@ -226,7 +229,7 @@ impl Store {
             return Ok(bytes);
         }
         let path = self.object_path(digest);
-        let bytes = match (fs::read(&path), &self.lender) {
+        let bytes = match (self.read(&path), &self.lender) {
             (Err(_), Some(lender)) => return lender.object(digest),
             (read, _) => read.or_fail(path.display())?,
         };

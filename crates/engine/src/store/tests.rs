@@ -1,5 +1,6 @@
 //! What earlier versions stored must still open.
 
+use std::fs;
 use std::path::Path;
 
 use super::*;

@@ -12,7 +12,8 @@ use rayon::prelude::*;
 use super::journal::{Unrecorded, busy_since};
 use super::presence::alive_since;
 use super::{
-    Area, Collection, Digest, RecordId, Store, Stored, TaskRecord, is_of_later_format, read_record,
+    Area, Collection, Digest, RecordId, Store, Stored, TaskRecord, is_of_later_format, packs,
+    read_record,
 };
 
 /// A killed run may come back for its jobs and checkpoints, but not after longer than this.
@@ -32,13 +33,6 @@ pub struct Damage {
     pub incomplete: Option<RecordId>,
 }
 
-impl Tally {
-    pub fn of(paths: &[PathBuf]) -> Tally {
-        let sizes = paths.iter().filter_map(|path| Some(path.metadata().ok()?.len()));
-        Tally { files: paths.len(), bytes: sizes.sum() }
-    }
-}
-
 fn digest_in_name(path: &Path) -> Option<Digest> {
     Digest::from_hex(path.file_stem()?.to_str()?)
 }
@@ -50,9 +44,14 @@ fn id_in_name(path: &Path) -> Option<RecordId> {
 }
 
 impl Store {
+    pub fn tally(&self, paths: &[PathBuf]) -> Tally {
+        let sizes = paths.iter().filter_map(|path| Some(self.about(path).ok()?.0));
+        Tally { files: paths.len(), bytes: sizes.sum() }
+    }
+
     /// The objects or task records, by their hashes.
     pub fn digests(&self, area: Area) -> Result<Vec<Digest>> {
-        Ok(self.files(area)?.iter().filter_map(|path| digest_in_name(path)).collect())
+        Ok(self.held(area)?.iter().filter_map(|path| digest_in_name(path)).collect())
     }
 
     /// Checks the bytes of one table or file, and that a table has the values that its record claims.
@@ -69,11 +68,14 @@ impl Store {
     /// Every object and task record that cannot be trusted, and the records that lead to such objects.
     pub fn damage(&self) -> Result<Vec<Damage>> {
         let read = |path: PathBuf| {
-            let record =
-                read_record(&path, digest_in_name(&path).or_else(|| Some(id_in_name(&path)?.key))?);
+            let record = read_record(
+                self,
+                &path,
+                digest_in_name(&path).or_else(|| Some(id_in_name(&path)?.key))?,
+            );
             Some((path, record))
         };
-        let records: Vec<_> = self.files(Area::Tasks)?.into_par_iter().filter_map(read).collect();
+        let records: Vec<_> = self.held(Area::Tasks)?.into_par_iter().filter_map(read).collect();
         let whole = || records.iter().filter_map(|(_, record)| record.as_ref().ok()?.as_ref());
         let leaves = whole().flat_map(|record| record.output.leaves());
         let leaves: HashMap<_, _> =
@@ -111,7 +113,8 @@ impl Store {
         // A run that finds a step's record does not look for its parts, so it would never mend one.
         let faulty: HashSet<PathBuf> = damage.iter().map(|damage| damage.path.clone()).collect();
         let is_lost = |path: &PathBuf| {
-            !path.exists() || (faulty.contains(path) && self.why_to_leave(path).is_none())
+            self.about(path).is_err()
+                || (faulty.contains(path) && self.why_to_leave(path).is_none())
         };
         for (path, record) in
             records.iter().filter(|(path, _)| id_in_name(path).is_none() && !faulty.contains(path))
@@ -125,19 +128,23 @@ impl Store {
                 damage.push(Damage { path: path.clone(), cause, incomplete: Some(record.id()) });
             }
         }
+        let packs = self.unreadable_packs()?.into_iter();
+        damage.extend(packs.map(|(path, cause)| Damage { path, cause, incomplete: None }));
         // A collection may have run meanwhile.
         self.await_collection();
-        damage.retain(|damage| damage.path.exists());
+        damage.retain(|damage| self.about(&damage.path).is_ok());
         Ok(damage)
     }
 
     /// What to do about a file that this process cannot read, if the file may be whole all the same.
     fn why_to_leave(&self, path: &Path) -> Option<String> {
-        match fs::read(path) {
-            Ok(bytes) => is_of_later_format(&bytes).then(|| {
-                "a later version of graunt wrote it: leave the upkeep of this cache to that one"
-                    .into()
-            }),
+        match self.read(path) {
+            Ok(bytes) => {
+                (is_of_later_format(&bytes) || packs::is_of_later_format(&bytes)).then(|| {
+                    "a later version of graunt wrote it: leave the upkeep of this cache to that one"
+                        .into()
+                })
+            }
             Err(cause) => {
                 (cause.kind() == ErrorKind::PermissionDenied).then(|| self.folder.how_to_share())
             }
@@ -156,9 +163,14 @@ impl Store {
         }
         let damaged = || self.area(Area::Damaged).join(path.file_name().unwrap_or_default());
         let aside = incomplete.map_or_else(damaged, |id| self.replaced_path(id));
-        let moved =
-            self.folder.inside(graunt_base::files::folder_of(&aside), || fs::rename(path, &aside));
-        self.folder.explain(moved, "cannot set it aside")
+        if path.exists() {
+            let folder = graunt_base::files::folder_of(&aside);
+            let moved = self.folder.inside(folder, || fs::rename(path, &aside));
+            self.folder.explain(moved, "cannot set it aside")?;
+        } else {
+            self.write(&aside, &self.folder.explain(self.read(path), "cannot set it aside")?)?;
+        }
+        self.remove_packed(std::slice::from_ref(path))
     }
 }
 
@@ -173,10 +185,14 @@ impl Collection<'_> {
     ) -> Result<Vec<PathBuf>> {
         let (store, busy_since) = (self.store, busy_since(runs));
         let is_fresh = |path: &PathBuf| {
-            let modified = || path.metadata().and_then(|about| about.modified());
+            let modified = || store.about(path).map(|about| about.1);
             busy_since.is_some_and(|since| modified().unwrap_or(SystemTime::now()) >= since)
         };
-        let records = store.files(Area::Tasks)?;
+        // The records in it might be all that holds on to other files.
+        if let Some((pack, error)) = store.unreadable_packs()?.pop() {
+            return Err(store.unreadable(error, &pack));
+        }
+        let records = store.held(Area::Tasks)?;
         pending.extend(runs.iter().flat_map(|run| &run.relied_on));
         pending.extend(
             records.iter().filter(|path| is_fresh(path)).filter_map(|path| digest_in_name(path)),
@@ -188,7 +204,7 @@ impl Collection<'_> {
             if !(results.contains(&id) || journalled.contains(&id.key) || is_fresh(path)) {
                 garbage.push(path.clone());
             } else if let Some(record) =
-                read_record(path, id.key).map_err(|error| store.unreadable(error, path))?
+                read_record(store, path, id.key).map_err(|error| store.unreadable(error, path))?
             {
                 pending.extend(&record.parts);
                 needed.extend(record.output.objects());
@@ -208,7 +224,7 @@ impl Collection<'_> {
         }
         let is_needless =
             |path: &PathBuf| digest_in_name(path).is_some_and(|digest| !needed.contains(&digest));
-        garbage.extend(records.into_iter().chain(store.files(Area::Objects)?).filter(is_needless));
+        garbage.extend(records.into_iter().chain(store.held(Area::Objects)?).filter(is_needless));
         for area in [Area::Damaged, Area::Logs, Area::Scratch] {
             garbage.extend(store.files(area)?);
         }
@@ -224,14 +240,18 @@ impl Collection<'_> {
     }
 
     pub fn remove(&self, paths: &[PathBuf]) -> Result<()> {
-        for path in paths {
-            match fs::remove_file(path) {
-                Err(cause) if cause.kind() == ErrorKind::NotFound => {}
-                removed => self
-                    .store
-                    .folder
-                    .explain(removed, format_args!("cannot remove {}", path.display()))?,
+        let objects = self.store.area(Area::Objects);
+        for paths in paths.chunk_by(|a, b| a.starts_with(&objects) == b.starts_with(&objects)) {
+            for path in paths {
+                match fs::remove_file(path) {
+                    Err(cause) if cause.kind() == ErrorKind::NotFound => {}
+                    removed => self
+                        .store
+                        .folder
+                        .explain(removed, format_args!("cannot remove {}", path.display()))?,
+                }
             }
+            self.store.remove_packed(paths)?;
         }
         // Taking the lease of a killed process and giving it up removes its file.
         for path in
