@@ -122,4 +122,4 @@ steps:
     when: $horizon
     uses: report
     inputs: { forecast: future_indices, groups: future_indices.groups, observed: indices }
-    with: { title: Will the gap close? }
+    with: { title: "Will the gap close?" }

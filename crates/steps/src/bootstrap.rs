@@ -14,7 +14,7 @@ use graunt_models::classical::{
     Bootstrap, Fit, ForecastOptions, IndexModel, JumpOff, Projection, Resampling, Uncertainty,
 };
 use graunt_models::neural::EnsembleInterval;
-use graunt_models::projections::LongTermRate;
+use graunt_models::projections::{LongTermRate, Overlay};
 use graunt_models::{Drawing, Forecast, PathSink, functional};
 use graunt_numerics::statistics::SimulatedBounds;
 use schemars::JsonSchema;

@@ -65,7 +65,7 @@ impl Source {
             Some(draws) => stored_paths::centre(&draws)?,
             None => input.table()?,
         };
-        Ok(Source { rows: rows_by_population(table)?, table })
+        Ok(Source { rows: rows_by_population(&table)?, table })
     }
 }
 
