@@ -8,6 +8,7 @@ from pathlib import Path
 
 import fitting
 import running
+import scale
 from measuring import HEADER, HERE, Row, cores
 
 THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -19,6 +20,7 @@ SUITES: dict[str, tuple[Callable[[Path], Iterator[Row]], int]] = {
     "engine": (running.engine, 2),
     "ensembles": (running.ensembles, 2),
     "halving": (running.halving, 2),
+    "scale": (scale.growth, 2),
 }
 
 

@@ -122,5 +122,5 @@ fn it_agrees_with_rs_forecast_package() {
         }
     }
     println!("R's order, or a lower AICc, for {as_good} of {}", models.rows().count());
-    assert!(as_good >= 30);
+    assert_eq!(as_good, 32);
 }
