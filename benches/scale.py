@@ -26,7 +26,7 @@ def after(first: str, step: str, **params: object) -> tuple[Usage, int]:
 
 
 def growth(_: Path) -> Iterator[Row]:
-    workloads = (
+    workloads: tuple[tuple[str, str, str, str, tuple[int, int], dict[str, str]], ...] = (
         ("`select` along each population", "areas", "each", "areas", (30, 300), {}),
         ("`acf`", "areas", "joint", "areas", (30, 300), {"joint": "acf"}),
         ("`cae`", "areas", "joint", "areas", (30, 300), {"joint": "cae"}),

@@ -89,9 +89,9 @@ pub fn rounded(value: f64, digits: usize) -> String {
 
 /// Orders runs of digits by value, so that `g2` comes before `g10`.
 pub fn natural_order(a: &str, b: &str) -> Ordering {
-    fn runs(text: &str) -> impl Iterator<Item = (usize, &[u8])> {
+    fn runs(text: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
         let same_class = |a: &u8, b: &u8| a.is_ascii_digit() == b.is_ascii_digit();
-        text.as_bytes().chunk_by(same_class).map(|run| {
+        text.chunk_by(same_class).map(|run| {
             if !run[0].is_ascii_digit() {
                 return (usize::MAX, run);
             }
@@ -99,7 +99,15 @@ pub fn natural_order(a: &str, b: &str) -> Ordering {
             (run.len() - zeros, &run[zeros..])
         })
     }
-    runs(a).cmp(runs(b)).then_with(|| a.cmp(b))
+    let (a, b) = (a.as_bytes(), b.as_bytes());
+    let shared = a.iter().zip(b).take_while(|(a, b)| a == b).count();
+    if shared == a.len() && shared == b.len() {
+        return Ordering::Equal;
+    }
+    // Names mostly begin alike. Of that beginning only a last number matters, or else the last letter.
+    let digits = a[..shared].iter().rev().take_while(|byte| byte.is_ascii_digit()).count();
+    let start = shared.saturating_sub(digits.max(1));
+    runs(&a[start..]).cmp(runs(&b[start..])).then_with(|| a.cmp(b))
 }
 
 pub fn size(bytes: u64) -> String {

@@ -288,12 +288,14 @@ impl Step for Score {
             )
             .hint("score a `bootstrap` or a `calibrate`; for a life expectancy, its `paths`"));
         }
-        let was_learned = |(id, cell): &(&SeriesId, &graunt_mortality::Cell)| {
-            predicted.learned.get(id).is_some_and(|years| years.contains(cell.year))
-                && Ranges::allow(&self.years, cell.year)
-        };
-        let leaked: Ranges =
-            observed.cells().filter(was_learned).map(|(_, cell)| cell.year).collect();
+        let mut leaked = std::collections::BTreeSet::new();
+        for (id, learned) in &predicted.learned {
+            let years = observed.0.get(id).into_iter().flatten().map(|cell| cell.year);
+            leaked.extend(
+                years.filter(|&year| learned.contains(year) && Ranges::allow(&self.years, year)),
+            );
+        }
+        let leaked: Ranges = leaked.into_iter().collect();
         if task.input("observed").facts.held_out && !leaked.is_empty() {
             if !self.allow_leak {
                 return Err(leak(&leaked));
