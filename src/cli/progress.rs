@@ -17,6 +17,13 @@ const MOST_REPEATS: usize = 3;
 /// Between lines, where there is no terminal.
 const PAUSE: Duration = Duration::from_secs(10);
 
+#[derive(Clone, Copy, clap::Args)]
+pub struct Verbosity {
+    /// Print a line for each task that is computed
+    #[arg(short, long, env = "GRAUNT_VERBOSE", value_parser = clap::builder::FalseyValueParser::new())]
+    verbose: bool,
+}
+
 pub struct Display {
     bar: Option<ProgressBar>,
     pulse: Option<Pulse>,
@@ -28,7 +35,7 @@ pub struct Display {
 }
 
 impl Display {
-    pub fn new(jobs: usize, names_each_task: bool) -> Display {
+    pub fn new(jobs: usize, verbosity: Verbosity) -> Display {
         let bar = (output::is_interactive() && !events::are_on()).then(|| {
             let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed} {wide_msg}")
                 .expect("a valid template");
@@ -38,7 +45,7 @@ impl Display {
             bar,
             pulse: events::are_on().then(Pulse::start),
             jobs,
-            names_each_task,
+            names_each_task: verbosity.verbose,
             last_line: Instant::now(),
             repeats: HashMap::new(),
         }

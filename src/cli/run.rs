@@ -7,7 +7,7 @@ use graunt_engine::{Outcome, Shard, Status};
 
 use super::arguments::{Machine, StudyArguments};
 use super::cluster::Cluster;
-use super::progress::Display;
+use super::progress::{Display, Verbosity};
 use super::{events, output, process};
 use crate::RunOptions;
 use crate::options::jobs;
@@ -38,9 +38,8 @@ pub struct Run {
     /// The folder for reports
     #[arg(long, value_name = "DIR", default_value = "reports")]
     reports: PathBuf,
-    /// Print a line for each task that is computed
-    #[arg(short, long, env = "GRAUNT_VERBOSE", value_parser = clap::builder::FalseyValueParser::new())]
-    verbose: bool,
+    #[command(flatten)]
+    verbosity: Verbosity,
     /// Print only {run, tasks, ran, cached, failed}, as JSON
     #[arg(long)]
     json: bool,
@@ -72,7 +71,7 @@ impl Run {
         };
         let at_once =
             options.cluster.as_ref().map_or(jobs(options.jobs), |cluster| cluster.most_jobs);
-        let ended = study.execute(&options, &mut Display::new(at_once, self.verbose))?;
+        let ended = study.execute(&options, &mut Display::new(at_once, self.verbosity))?;
         if events::are_on() {
             print_for_client(&ended)?
         } else {

@@ -7,7 +7,7 @@ use graunt_engine::provenance::is_bundle;
 use graunt_nn::runtime::Device;
 
 use super::arguments::{Cache, Machine, Unpacking, is_named_as_zip};
-use super::progress::Display;
+use super::progress::{Display, Verbosity};
 use super::{output, process};
 use crate::options::jobs;
 use crate::recorded::{Programs, RerunOptions};
@@ -53,6 +53,8 @@ struct Rerun {
     device: Device,
     #[command(flatten)]
     machine: Machine,
+    #[command(flatten)]
+    verbosity: Verbosity,
 }
 
 /// The tasks that a file came from, if it still holds what they made.
@@ -125,7 +127,7 @@ impl Verify {
             &checked.audit,
             &checked.staged,
             &options,
-            &mut Display::new(jobs(options.jobs), false),
+            &mut Display::new(jobs(options.jobs), self.verbosity),
         )?;
         let closely = match rerun.near {
             (0, _) => "bit for bit".into(),

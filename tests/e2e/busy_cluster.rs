@@ -110,6 +110,9 @@ fn a_refusal_that_cannot_pass_fails_at_once() {
 #[test]
 fn jobs_are_followed_picked_up_and_cancelled_on_the_cluster_that_took_them() {
     let project = tasks(2).with("slurm/held", "");
+    // Under `nohup` the driver would ignore SIGHUP too. With a handler here, it starts with the default.
+    let always = std::sync::Arc::new(true.into());
+    signal_hook::flag::register_conditional_default(signal_hook::consts::SIGHUP, always).unwrap();
     let mut first = drive(&project, &["--sbatch=--clusters=small,big", "--latency", "0s"]);
     wait_until(|| calls(&project, "squeue").len() > 3);
     // A lost connection must not cancel the jobs.

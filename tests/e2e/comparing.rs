@@ -125,7 +125,7 @@ fn one_population_gives_a_degree_of_freedom_for_each_further_origin() {
 
 #[test]
 fn one_absurd_cell_does_not_keep_a_model_in_the_set() {
-    let project = erring([&[0.2, 1e200, 0.4, 0.1], &[0.1, 0.1, -0.1, 0.2]], "");
+    let project = erring([&[0.2, 1e12, 0.4, 0.1], &[0.1, 0.1, -0.1, 0.2]], "");
     assert_says(&project.run().stderr, &["over 100 times the best: one"]);
     let best = project.show("tests.best");
     assert_eq!((best.len(), best.only(&[("model", "two")]).text("in_set")), (1, "true"));

@@ -25,6 +25,7 @@ const UPSTREAM: &str = "\
     table: { uses: read, with: { path: denmark.csv } }
     cbd: { uses: fit, inputs: { data: old }, with: { model: cbd } }
     rates: { uses: forecast, inputs: { model: cbd }, with: { horizon: 1 } }
+    drawn: { uses: bootstrap, inputs: { model: cbd }, with: { horizon: 1, replicates: 2, paths: true } }
     several: { uses: forecast, inputs: { model: cbd }, matrix: { model: [a, b], other: [a, b] }, with: { horizon: 1 } }
     past: { uses: forecast, inputs: { model: cbd }, matrix: { model: [a, b], other: [a, b], origin: [1, 2] }, with: { horizon: 1 } }
     e0: { uses: life_table, inputs: { data: old } }
@@ -58,6 +59,16 @@ const SETTINGS: &[(&str, &str, Options)] = &[
     ("command", "", &[("run", "[cat]")]),
     ("compare", "cells: scored.cells", &[]),
     ("compare", "cells: scored.cells", &[("horizon", "2")]),
+    ("inequality", "data: old, ranks: table", &[]),
+    ("inequality", "data: old, ranks: table", &[("indicator", "standardised_rate")]),
+    ("inequality", "data: old", &[("ranked_by_name", "true")]),
+    (
+        "decompose",
+        "data: old",
+        &[("from", "{ year: 2000 }"), ("to", "{ year: 2010 }"), ("method", "horiuchi")],
+    ),
+    ("smooth", "data: old", &[("method", "gompertz"), ("least_squares", "true")]),
+    ("excess", "observed: old, predicted: drawn.paths", &[]),
     ("hyndman_ullah", "data: old", &[("weighted", "true")]),
     ("product_ratio", "data: old", &[("weighted", "true")]),
     ("query", "", &[("sql", "SELECT 1")]),
@@ -98,6 +109,8 @@ const OWN_VALUES: &[(&str, &str)] = &[
     ("path", "other.csv"),
     ("path", "b.yaml"),
     ("files", "other.csv"),
+    ("from", "{ year: 2001 }"),
+    ("to", "{ year: 2011 }"),
     ("sql", "SELECT 2"),
     ("long_term_rate", "0.01"),
     ("metric", "mae"),
