@@ -9,14 +9,15 @@ use crate::project::{PIPELINE, Project, denmark};
 
 /// Options that are rightly in no key. `resources`, which every step takes, is tested with `command`.
 const EXEMPT: &[(&str, &str)] = &[
-    ("split", "axis"),          // names that are given to tasks
-    ("split", "windows.label"), // the same
-    ("ingest", "origin"),       // a note for the run record
-    ("read", "origin"),         // the same
-    ("command", "timeout"),     // a program that is stopped has no result
-    ("program", "timeout"),     // the same
-    ("query", "timeout"),       // the same
-    ("query", "memory"),        // the same
+    ("split", "axis"),                // names that are given to tasks
+    ("split", "windows.label"),       // the same
+    ("ingest", "origin"),             // a note for the run record
+    ("read", "origin"),               // the same
+    ("command", "timeout"),           // a program that is stopped has no result
+    ("program", "timeout"),           // the same
+    ("query", "timeout"),             // the same
+    ("query", "memory"),              // the same
+    ("inequality", "ranked_by_name"), // it cannot change unless the inputs do
 ];
 
 /// What the steps under test take their inputs from.
