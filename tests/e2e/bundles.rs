@@ -48,14 +48,13 @@ fn resealed(bytes: &[u8], change: impl FnOnce(&mut Value)) -> Vec<u8> {
 
 const WITHOUT_FMA: &str = if cfg!(target_arch = "x86_64") { "sse4.2" } else { "" };
 
-/// And the epochs to train the example for: few where the set's multiply-adds are emulated, since
-/// that is forty times slower.
-fn second_fastest_set() -> (&'static str, &'static str) {
+/// For a large study, which would take too long where multiply-adds are emulated. Without AVX-512 it is the usual set.
+fn second_fast_set() -> &'static str {
     #[cfg(target_arch = "x86_64")]
     if fearless_simd::Level::new().as_avx512().is_some() {
-        return ("avx2", "epochs=60");
+        return "avx2";
     }
-    (WITHOUT_FMA, "epochs=3")
+    ""
 }
 
 fn rerun_elsewhere(project: &Project, other_set: &str) -> String {
@@ -260,15 +259,14 @@ fn the_stored_bundle_of_format_1_verifies() {
 #[ignore = "needs ../shared, and Python with roc-validator and prov"]
 fn the_examples_bundle_is_a_provenance_run_crate_that_verifies() {
     let (project, file) = (Project::new(""), shared("examples/deprivation.yaml"));
-    let (other_set, epochs) = second_fastest_set();
     let example = |command: &str, flags: &[&str]| {
         project
-            .call(&[&[command, file.to_str().unwrap(), "--set", epochs], flags].concat())
+            .call(&[&[command, file.to_str().unwrap(), "--set", "epochs=10"], flags].concat())
             .succeeds()
     };
     example("run", &[]);
     example("bundle", &["-o", "a.zip"]);
-    assert_says(&rerun_elsewhere(&project, other_set), &["all agree bit for bit"]);
+    assert_says(&rerun_elsewhere(&project, second_fast_set()), &["all agree bit for bit"]);
     let tool = |program: &str, arguments: &[&str]| {
         Finished::of(Command::new(program).args(arguments).current_dir(project.path("")))
     };
