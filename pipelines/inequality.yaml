@@ -7,6 +7,11 @@
 # Without `indicators`, the populations are the groups, and each name has its rank, as D01 to D10 do, with 1 the
 # most deprived.
 # With one year of data, there is no trend to forecast: add --set horizon=
+#
+# After a run, the figure and the table for a paper:
+#   graunt export last e0_figure -o e0.pdf
+#   graunt export last e0_figure.table -o e0.tex --where year=2001,2019,2040 \
+#     --columns sex,population=Group,year,value --across year --brackets --digits 1 --words
 version: 1
 name: inequality
 seed: 2024
@@ -107,6 +112,19 @@ steps:
     inputs: { data: forecast.paths, sizes: observed }
     with: { indicator: e0, convention: chiang, ranked_by_name: true }
 
+  e0_figure:
+    when: $horizon
+    uses: plot
+    inputs: { observed: indices.groups, forecast: future_indices.groups }
+    with:
+      x: year
+      y: value
+      lower: lower
+      upper: upper
+      colour: population
+      facet: sex
+      colour_label: Deprivation group (1 is the most deprived)
+
   report:
     uses: report
     inputs:
@@ -121,5 +139,7 @@ steps:
   outlook:
     when: $horizon
     uses: report
-    inputs: { forecast: future_indices, groups: future_indices.groups, observed: indices }
-    with: { title: Will the gap close? }
+    inputs: { e0: e0_figure, forecast: future_indices, groups: future_indices.groups, observed: indices }
+    with:
+      title: Will the gap close?
+      headings: { e0: "Life expectancy by deprivation, observed and forecast" }

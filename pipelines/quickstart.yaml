@@ -75,4 +75,6 @@ steps:
       parameters: fits.parameters
       training: fits.training
       observed: adults
-    with: { title: "Danish mortality: forecasts for 2008-2012" }
+    with:
+      title: "Danish mortality: forecasts for 2008-2012"
+      headings: { fits: How well the models fit the training years }

@@ -8,6 +8,7 @@ use graunt_engine::pipeline::Amount;
 use graunt_engine::provenance::is_bundle;
 use graunt_engine::store::Store;
 use graunt_nn::runtime::Device;
+use graunt_report::Arrangement;
 
 use super::output;
 use crate::results::Target;
@@ -80,9 +81,31 @@ pub struct Selection {
     /// A step, and one of its outputs if not the first
     #[arg(value_name = "STEP[.OUTPUT]")]
     target: String,
-    /// Keep one label of an axis; may be repeated
-    #[arg(long = "where", value_name = "AXIS=LABEL")]
+    /// Keep some labels of an axis, or when a table is shown or exported some values of a column, as in
+    /// model=cbd, year=2001,2019 or age=65..; may be repeated
+    #[arg(long = "where", value_name = "NAME=VALUES")]
     filters: Vec<String>,
+}
+
+/// How a table is arranged.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Tables")]
+pub struct Arranging {
+    /// Keep these columns, in this order. NAME=HEADING renames one
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    columns: Vec<String>,
+    /// Round decimal numbers to so many places
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(..=30))]
+    digits: Option<u8>,
+    /// Give each value of this column a column of its own, filled from the columns after it
+    #[arg(long, value_name = "COLUMN")]
+    across: Option<String>,
+    /// Put each interval in brackets after its value
+    #[arg(long)]
+    brackets: bool,
+    /// Put the names of columns, metrics, models and sexes into words
+    #[arg(long)]
+    words: bool,
 }
 
 impl Cache {
@@ -178,6 +201,27 @@ impl Subject {
 
 impl Selection {
     pub fn target(&self) -> Target {
-        Target { text: self.target.clone(), filters: self.filters.clone() }
+        Target::of_points(self.target.clone(), &self.filters)
+    }
+
+    /// The same, but `--where` may also choose rows.
+    pub fn rows(&self) -> Target {
+        Target { takes_columns: true, ..self.target() }
+    }
+}
+
+impl Arranging {
+    /// Refuses flags that would do nothing for these results.
+    pub fn of(self, results: &Results) -> Result<Arrangement> {
+        let Arranging { columns, digits, across, brackets, words } = self;
+        let is_given =
+            !columns.is_empty() || digits.is_some() || across.is_some() || brackets || words;
+        if is_given && !results.is_one_of(graunt_steps::ANY_TABLE) {
+            return Err(error!(
+                "--columns, --digits, --across, --brackets and --words are for tables"
+            )
+            .usage());
+        }
+        Ok(Arrangement { columns, digits: digits.map(usize::from), across, brackets, words })
     }
 }

@@ -69,7 +69,7 @@ impl Client {
             }
             Client::Outputs { subject } => outputs(&subject),
             Client::Table { subject, selection, format } => {
-                let table = subject.results(&selection.target())?.table()?.0;
+                let table = subject.results(&selection.rows())?.table()?.0;
                 output::print_bytes(&match format {
                     Format::Arrow => table.to_parquet()?,
                     Format::Vectors => vectors::written(&table),

@@ -57,7 +57,7 @@ enum Command {
     Plan(plan::Preview),
     /// Print a cached table
     Show(show::Show),
-    /// Write a cached result as Parquet, CSV, JSON or ONNX
+    /// Write a cached table, figure, report or network to a file
     Export(export::Export),
     /// List the recorded runs, or print one
     Runs(runs::Runs),

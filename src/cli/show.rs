@@ -1,7 +1,7 @@
 use graunt_base::error::Result;
 use graunt_steps::{FILE, files_in};
 
-use super::arguments::{Selection, Subject};
+use super::arguments::{Arranging, Selection, Subject};
 use super::output;
 
 #[derive(clap::Args)]
@@ -10,12 +10,14 @@ pub struct Show {
     subject: Subject,
     #[command(flatten)]
     selection: Selection,
-    /// `csv` and `json` have every row and every digit
+    /// All but `table` have every row. Without --digits, `csv` and `json` have every digit
     #[arg(long, value_enum, default_value = "table")]
     format: Format,
     /// How many rows of a `table`
     #[arg(long, default_value_t = 200)]
     rows: usize,
+    #[command(flatten)]
+    arranging: Arranging,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -23,11 +25,16 @@ enum Format {
     Table,
     Csv,
     Json,
+    #[value(alias = "md")]
+    Markdown,
+    #[value(alias = "tex")]
+    Latex,
 }
 
 impl Show {
     pub fn execute(self) -> Result<()> {
-        let results = self.subject.results(&self.selection.target())?;
+        let results = self.subject.results(&self.selection.rows())?;
+        let arrangement = self.arranging.of(&results)?;
         if results.is_one_of(&[FILE]) {
             return results.each().try_for_each(|(_, file)| match files_in(file)? {
                 Some(files) => output::print_safely(&String::from_iter(
@@ -36,14 +43,19 @@ impl Show {
                 None => output::print(&String::from_utf8_lossy(&file.bytes()?)),
             });
         }
-        let table = results.table()?.0;
+        let sheet = results.sheet(&arrangement)?;
         if results.is_simulated() {
             output::tell(graunt_report::SIMULATED);
         }
+        if !matches!(self.format, Format::Markdown | Format::Latex) {
+            sheet.notes.iter().for_each(|note| output::tell(note));
+        }
         output::print(&match self.format {
-            Format::Table => table.to_aligned(self.rows),
-            Format::Csv => table.to_csv()?,
-            Format::Json => table.to_json(),
+            Format::Table => sheet.to_aligned(self.rows),
+            Format::Csv => sheet.to_csv()?,
+            Format::Json => sheet.table().to_json(),
+            Format::Markdown => sheet.to_markdown(),
+            Format::Latex => sheet.to_latex(),
         })
     }
 }

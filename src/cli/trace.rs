@@ -43,7 +43,7 @@ enum Format {
 impl Trace {
     pub fn execute(self) -> Result<()> {
         if let Some((cell, step)) = self.cell.as_ref().zip(self.step.clone()) {
-            return self.follow_cell(cell, &Target { text: step, filters: self.filters.clone() });
+            return self.follow_cell(cell, &Target::of_points(step, &self.filters));
         }
         let (lineage, is_intact) = self.lineage()?;
         let draw = |language: Language| {
@@ -94,7 +94,7 @@ impl Trace {
     fn lineage(&self) -> Result<(Lineage, bool)> {
         let (store, path) = (self.subject.context.cache.store(), &self.subject.subject);
         if let Some(text) = self.step.clone() {
-            let results = self.subject.results(&Target { text, filters: self.filters.clone() })?;
+            let results = self.subject.results(&Target::of_points(text, &self.filters))?;
             return Ok((
                 results.lineage(None).dated(&results.origin.store, results.origin.run.as_deref()),
                 true,

@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use graunt_base::error::Result;
 use graunt_engine::provenance::{stamped_onnx, stamped_parquet};
 use graunt_engine::store::{Handle, write_whole};
-use graunt_steps::{ANY_MODEL, FILE, REPORT, networks};
+use graunt_report::{Arrangement, Format, Size};
+use graunt_steps::{ANY_MODEL, FIGURE, FILE, REPORT, networks};
 
-use super::{Results, page_with_warnings};
+use super::{Results, completed_page};
 use crate::Error;
 use crate::file_names::file_stems;
 
@@ -17,33 +18,58 @@ type Named = (Vec<String>, Vec<u8>);
 impl Results {
     /// Writes them, and returns the paths of the files.
     ///
-    /// A table goes to a `.parquet`, `.csv` or `.json` file, a report to `.html`, and networks to an `.onnx` file or
-    /// a folder. Where there are several files, each name gets its labels. Parquet and ONNX files carry their lineage.
+    /// A table goes to a `.parquet`, `.csv`, `.json`, `.xlsx`, `.tex` or `.md` file, a figure to `.svg`, `.pdf` or
+    /// `.png`, a report to `.html`, and networks to an `.onnx` file or a folder. Where there are several files, each
+    /// name gets its labels. Parquet files, ONNX files and figures carry their lineage.
     pub fn export(&self, path: impl AsRef<Path>) -> Result<Vec<PathBuf>, Error> {
-        if let Some(paths) = self.export_folders(path.as_ref())? {
-            return Ok(paths);
-        }
-        let write =
-            |(path, bytes): (PathBuf, Vec<u8>)| Ok(write_whole(&path, &bytes).map(|()| path)?);
-        self.files(path.as_ref())?.into_iter().map(write).collect()
+        Ok(self.export_as(path.as_ref(), &Arrangement::default(), Size::default())?)
     }
 
-    fn files(&self, path: &Path) -> Result<Vec<(PathBuf, Vec<u8>)>> {
+    pub(crate) fn export_as(
+        &self,
+        path: &Path,
+        arrangement: &Arrangement,
+        size: Size,
+    ) -> Result<Vec<PathBuf>> {
+        if let Some(paths) = self.export_folders(path)? {
+            return Ok(paths);
+        }
+        let write = |(path, bytes): (PathBuf, Vec<u8>)| write_whole(&path, &bytes).map(|()| path);
+        self.files(path, arrangement, size)?.into_iter().map(write).collect()
+    }
+
+    fn files(
+        &self,
+        path: &Path,
+        arrangement: &Arrangement,
+        size: Size,
+    ) -> Result<Vec<(PathBuf, Vec<u8>)>> {
         let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         let one = |bytes: Vec<u8>| vec![(path.into(), bytes)];
+        if let Some(format) = Format::of_extension(&extension).filter(|_| self.is_one_of(&[FIGURE]))
+        {
+            let files = self.each().enumerate().map(|(position, (labels, figure))| {
+                Ok((words(labels), self.figure(position, figure, format, size)?))
+            });
+            return Ok(placed(path, files.collect::<Result<_>>()?, &extension));
+        }
+        let sheet = || self.sheet(arrangement);
         Ok(match &*extension {
             _ if self.is_one_of(&[FILE]) => match self.plain_files()? {
                 mut files if files.len() == 1 => one(files.remove(0).1),
                 files => placed(path, files, if extension.is_empty() { "txt" } else { &extension }),
             },
-            "parquet" => one(stamped_parquet(&self.table()?.0, &self.output, self.lineage(None))?),
-            "csv" => one(self.table()?.to_csv()?.into()),
-            "json" => one(self.table()?.0.to_json().into()),
+            "parquet" => one(stamped_parquet(&sheet()?.table(), &self.output, self.lineage(None))?),
+            "csv" => one(sheet()?.to_csv()?.into()),
+            "json" => one(sheet()?.table().to_json().into()),
+            "xlsx" => one(sheet()?.to_xlsx()?),
+            "tex" => one(sheet()?.to_latex().into()),
+            "md" => one(sheet()?.to_markdown().into()),
             "html" if self.is_one_of(&[REPORT]) => placed(path, self.pages()?, "html"),
             _ if self.is_one_of(ANY_MODEL) => placed(path, self.networks()?, "onnx"),
             _ => {
                 return Err(error!("cannot write {} to {}", self.kind(), path.display())
-                    .hint("a table goes to a .parquet, .csv or .json file")
+                    .hint("a table goes to a .parquet, .csv, .json, .xlsx, .tex or .md file, and a `plot` to .svg, .pdf or .png")
                     .usage());
             }
         })
@@ -56,7 +82,7 @@ impl Results {
     fn pages(&self) -> Result<Vec<Named>> {
         let page = |((labels, report), task): ((_, Handle), &str)| {
             let page = String::from_utf8_lossy(&report.get("page")?.bytes()?).into_owned();
-            Ok((words(labels), page_with_warnings(&page, task, &self.origin.tasks).into()))
+            Ok((words(labels), completed_page(&page, task, &self.origin.tasks).into()))
         };
         self.each().zip(self.points.iter().map(|point| &*point.task)).map(page).collect()
     }

@@ -1,21 +1,24 @@
 //! Stored results, whether a pipeline, a recorded run or a bundle led to them.
 
 mod export;
+mod figures;
 mod folders;
+mod page;
+mod rows;
 mod table;
 mod target;
-mod warnings;
 
 use std::sync::Arc;
 
+pub(crate) use figures::figure_stamp;
 use graunt_base::error::{ErrorKind, Result};
 use graunt_engine::Kind;
 use graunt_engine::provenance::{About, Lineage, TaskEntry, Unpacked};
 use graunt_engine::store::{Handle, Store, Stored};
 use graunt_steps::ANY_TABLE;
+pub(crate) use page::completed_page;
 pub use table::Table;
 pub(crate) use target::Target;
-pub(crate) use warnings::page_with_warnings;
 
 use crate::Error;
 
@@ -26,6 +29,8 @@ pub struct Results {
     pub(crate) output: String,
     /// There is at least one.
     points: Vec<Point>,
+    /// Each is `column=values`.
+    conditions: Vec<String>,
     pub(crate) notes: Vec<String>,
 }
 
@@ -68,8 +73,27 @@ impl Results {
             }
             Ok(Point { task: task.name.clone(), about, stored })
         };
-        let points = chosen.into_iter().map(point).collect::<Result<_>>()?;
-        Ok(Results { origin, target: target.text.clone(), output, points, notes: Vec::new() })
+        let points: Vec<Point> = chosen.into_iter().map(point).collect::<Result<_>>()?;
+        let mut conditions = target.filters.clone();
+        conditions.retain(|filter| {
+            points.iter().all(|point| target.is_of_a_column(filter, &point.about.labels))
+        });
+        let results = Results {
+            origin,
+            target: target.text.clone(),
+            output,
+            points,
+            conditions,
+            notes: Vec::new(),
+        };
+        if let Some(filter) = results.conditions.first().filter(|_| !results.is_one_of(ANY_TABLE)) {
+            let (name, kind) = (&results.target, results.kind());
+            return Err(error!(
+                "--where {filter}: `{name}` has no such axis, and is {kind}, not a table"
+            )
+            .usage());
+        }
+        Ok(results)
     }
 
     /// What must be known to read these results rightly, such as that a method behind them has since been corrected.
@@ -85,22 +109,7 @@ impl Results {
 
     /// All of them as one table. It has a column for each axis, and `origin` if the data is simulated.
     pub fn table(&self) -> Result<Table, Error> {
-        if !self.is_one_of(ANY_TABLE) {
-            let hint = "a `fit` has the tables `.summary`, `.parameters` and `.fitted`, and `export` writes its networks to a folder";
-            return Err(error!("`{}` is {}, not a table", self.target, self.kind())
-                .hint(hint)
-                .usage()
-                .into());
-        }
-        let tables = self.each().map(|(labels, handle)| Ok(handle.table()?.labelled(labels)));
-        let table = graunt_base::table::Table::stack(&tables.collect::<Result<Vec<_>>>()?)?;
-        Ok(Table(if self.is_simulated() {
-            // Backtests often have an axis of the usual name.
-            let name = if table.column("origin").is_some() { "data_origin" } else { "origin" };
-            table.with_constant(name, "simulated")
-        } else {
-            table
-        }))
+        Ok(Table(graunt_report::marked(self.rows()?, self.is_simulated())))
     }
 
     /// Axes may have been renamed since the results were made.

@@ -7,8 +7,10 @@ use indexmap::IndexSet;
 #[derive(Clone)]
 pub(crate) struct Target {
     pub text: String,
-    /// Each is `axis=label`.
+    /// Each is `axis=label`, or has several labels with commas between.
     pub filters: Vec<String>,
+    /// Whether a filter that names no axis is left for the rows of the table.
+    pub takes_columns: bool,
 }
 
 impl Target {
@@ -16,7 +18,18 @@ impl Target {
         Target {
             text: text.into(),
             filters: labels.iter().map(|(axis, label)| format!("{axis}={label}")).collect(),
+            takes_columns: false,
         }
+    }
+
+    pub fn of_points(text: String, filters: &[String]) -> Target {
+        Target { text, filters: filters.into(), takes_columns: false }
+    }
+
+    /// Whether the filter is about a column, at a point with these labels.
+    pub fn is_of_a_column(&self, filter: &str, labels: &[(String, String)]) -> bool {
+        let is_axis = |name: &str| labels.iter().any(|(axis, _)| axis == name);
+        self.takes_columns && filter.split_once('=').is_some_and(|(name, _)| !is_axis(name))
     }
 
     pub fn step(&self) -> &str {
@@ -36,12 +49,23 @@ impl Target {
             };
             let known: IndexSet<String> =
                 tasks.iter().flat_map(|(_, about)| pairs(about)).collect();
-            tasks.retain(|(_, about)| pairs(about).contains(filter));
-            if tasks.is_empty() {
+            if tasks.iter().all(|(_, about)| self.is_of_a_column(filter, &about.labels)) {
+                continue;
+            }
+            // A label may have a comma in it.
+            let wanted: Vec<String> =
+                match filter.split_once('=').filter(|_| !known.contains(filter)) {
+                    Some((axis, labels)) => {
+                        labels.split(',').map(|label| format!("{axis}={label}")).collect()
+                    }
+                    None => vec![filter.clone()],
+                };
+            if let Some(unknown) = wanted.iter().find(|pair| !known.contains(*pair)) {
                 return Err(error!("--where {filter}: `{step}` has no such point")
-                    .suggest(filter, known)
+                    .suggest(unknown, known)
                     .usage());
             }
+            tasks.retain(|(_, about)| pairs(about).iter().any(|pair| wanted.contains(pair)));
         }
         let outputs: IndexSet<String> = tasks
             .iter()

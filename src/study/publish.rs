@@ -14,7 +14,7 @@ use indexmap::IndexMap;
 
 use super::{Study, entries};
 use crate::file_names::file_stems;
-use crate::results::page_with_warnings;
+use crate::results::completed_page;
 
 /// Lists what graunt wrote into a report's folder, so that it never removes a file of the user's.
 const MANIFEST: &str = ".written";
@@ -76,7 +76,7 @@ pub(super) fn publish(
         };
 
         let (costs, hash) = (costs(study, index, outcome), report.identity().to_string());
-        let page = page_with_warnings(&text_of("page")?, &plan.node(index).name(), &tasks);
+        let page = completed_page(&text_of("page")?, &plan.node(index).name(), &tasks);
         write_if_changed(&path, &report::with_timings(&page, &costs, &hash))?;
         let mut files: Vec<File> = report.get("files")?.json()?;
         files.push(File { name: "pipeline.svg".into(), text: report::graph(&costs, &hash).0 });

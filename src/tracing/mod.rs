@@ -13,6 +13,7 @@ use graunt_engine::provenance::{Lineage, RunRecord, Stamp};
 use graunt_engine::store::{Digest, RecordId, Store};
 
 use crate::recorded::runs;
+use crate::results::figure_stamp;
 use crate::{Options, RecordedRun};
 
 pub(crate) struct TracedFile {
@@ -31,7 +32,8 @@ pub(crate) fn of_hash(store: &Store, prefix: &str) -> Result<Lineage> {
 /// By its stamp, by its hash, or as one of a report's files.
 pub(crate) fn of_file(store: &Store, path: &Path) -> Result<TracedFile> {
     let bytes = std::fs::read(path).or_fail("cannot read it")?.into();
-    if let Some((Stamp { graunt, output, lineage, .. }, is_intact)) = Stamp::read(&bytes)? {
+    let stamp = Stamp::read(&bytes).transpose().or_else(|| figure_stamp(&bytes).transpose());
+    if let Some((Stamp { graunt, output, lineage, .. }, is_intact)) = stamp.transpose()? {
         let origin = format!("exported by graunt {graunt} from the output `{output}`");
         return Ok(TracedFile { lineage: lineage.dated(store, None), origin, is_intact });
     }
@@ -48,7 +50,7 @@ pub(crate) fn of_file(store: &Store, path: &Path) -> Result<TracedFile> {
                 .hint(format!("name its cache with --cache; for a figure that was saved from the page, `graunt trace {hash}` follows the result that it names"));
         }
         error!("it carries no origin, and no run in the cache knows it").hint(
-            "exported Parquet and ONNX files carry theirs, and a report's files need its --cache; for a pipeline file, name a step too",
+            "exported figures and Parquet and ONNX files carry theirs, and a report's files need its --cache; for a pipeline file, name a step too",
         )
     })?;
     Ok(TracedFile {

@@ -263,3 +263,8 @@ steps:
   summed: { uses: ingest, with: { path: data/long.csv, sum: area, set: { population: All } } }
   periods: { uses: ingest, with: { path: data/long.csv, where: { year: 2000 }, columns: { population: area, headcount: exposure }, set: { year: 2000-2004 }, population_date: mid_year, period: middle, period_deaths: sum } }
   renamed: { uses: read, with: { path: data/long.csv, where: { area: { not: North } }, rename: { area: region } } }
+
+  plotted:
+    uses: plot
+    inputs: { observed: men, forecast: scripted_paths }
+    with: { x: year, y: rate, lower: lower, upper: upper, colour: age, facet: population, where: { year: 2005.. }, y_scale: log }

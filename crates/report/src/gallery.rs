@@ -6,16 +6,21 @@ use graunt_base::error::Result;
 use indexmap::IndexSet;
 use maud::{Markup, html};
 
-use super::draw::{self, HASH_DIGITS};
+use super::draw::{self, Canvas};
 use super::figure::{Figure, View};
 use super::pack::packed;
+use super::parts::{File, prose, trace};
 use super::section::Piece;
-use super::{File, prose};
+use super::write::svg;
+
 
 /// How many figures a view opens with.
 const OPENING: usize = 6;
 /// Figures are alike, so they compress well together. The script unpacks only the packs it needs.
 const PER_PACK: usize = 24;
+/// In points. A narrow figure can be read on a phone, and three stand side by side on a desk.
+const NARROW: f64 = 300.0;
+const WIDE: f64 = 560.0;
 
 pub struct Gallery {
     view: View,
@@ -41,29 +46,49 @@ pub fn file_stem(words: &str, taken: &mut IndexSet<String>) -> String {
     name
 }
 
-/// The command that traces each source.
+/// The command that traces each source, folded away.
 pub fn hashes(sources: &[Rc<Piece>]) -> Markup {
-    let line = |piece: &Piece| html! { code { (format!("graunt trace {:.HASH_DIGITS$}", piece.hash)) } " " (piece.name()) };
     html! {
-        @match sources {
-            [] => {}
-            [only] => { div.hashes { (line(only)) } }
-            [first, rest @ ..] => {
-                details.hashes {
-                    summary { (line(first)) ", and " (rest.len()) " more" }
-                    @for piece in rest { div { (line(piece)) } }
-                }
-            }
+        details.hashes {
+            summary { "Lineage" }
+            @for piece in sources { div { code { (trace(&piece.hash)) } " " (piece.name()) } }
         }
     }
+}
+
+/// It can stand alone, with its title, its legend and its sources' hashes.
+fn drawn(figure: &Figure, width: f64) -> Result<Markup> {
+    let canvas = Canvas { width, height: None, font_size: 8.5, is_for_print: false };
+    let mut scene = draw::scene(&figure.chart, &figure.title(), figure.is_simulated(), &canvas)?;
+    let sources =
+        figure.sources.iter().map(|piece| format!("{}: {}\n", piece.name(), trace(&piece.hash)));
+    scene.description = sources.collect();
+    Ok(svg::markup(&scene, svg::COARSE))
+}
+
+/// A figure that opens the page, and its file. It is drawn twice, and the style sheet shows the one that fits.
+pub fn opening(figure: &Figure, name: String) -> Result<(Markup, File)> {
+    let wide = drawn(figure, WIDE)?;
+    let markup = html! {
+        figure {
+            div.wide { (wide) }
+            div.narrow { (drawn(figure, NARROW)?) }
+            figcaption.tools { button data-svg=(name) title="Save this figure" { "SVG" } (hashes(&figure.sources)) }
+        }
+    };
+    Ok((markup, File { name, text: wide.0 + "\n" }))
 }
 
 impl Gallery {
     pub fn new(section: &str, view: View, taken: &mut IndexSet<String>) -> Gallery {
         let name = |figure: &Figure| {
-            file_stem(&format!("{section} {} {}", view.name, figure.title), taken) + ".svg"
+            file_stem(&format!("{section} {} {}", view.name, figure.name), taken) + ".svg"
         };
         Gallery { file_names: view.figures.iter().map(name).collect(), view, packs: Vec::new() }
+    }
+
+    pub fn view(&self) -> &View {
+        &self.view
     }
 
     pub fn figures(&self) -> &[Figure] {
@@ -82,7 +107,7 @@ impl Gallery {
         let figure = &self.figures()[position];
         Ok(html! {
             figure {
-                (draw::svg(figure)?)
+                (drawn(figure, NARROW)?)
                 figcaption.tools {
                     button data-svg=(self.file_names[position]) title="Save this figure" { "SVG" }
                     (hashes(&figure.sources))
@@ -122,13 +147,13 @@ impl Gallery {
         });
         named
             .map(|(name, figure)| {
-                Ok(File { name: name.clone(), text: draw::svg(figure)?.0 + "\n" })
+                Ok(File { name: name.clone(), text: drawn(figure, NARROW)?.0 + "\n" })
             })
             .collect()
     }
 
     pub fn markup(&self) -> Result<Markup> {
-        let View { name, note, figures } = &self.view;
+        let View { name, note, figures, .. } = &self.view;
         if figures.is_empty() {
             return Ok(html! { @if !note.is_empty() { p.note { (prose(note)) } } });
         }
@@ -153,7 +178,7 @@ impl Gallery {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::figure::{Plot, Scale, Trace};
+    use crate::figure::{Chart, Scale, Trace};
 
     #[test]
     fn file_names_are_safe_and_distinct() {
@@ -166,10 +191,10 @@ mod tests {
     fn a_full_page_says_what_it_left_out() {
         let figure = |number: usize| {
             let trace = Trace::named("", 0).through([(0.0, number as f64)]);
-            let plot = Plot::chart(Scale::Whole.titled(""), Scale::Linear.titled(""), [trace]);
+            let plot = Chart::new(Scale::Whole.titled(""), Scale::Linear.titled(""), [trace]);
             Figure::new(&Default::default(), "", [], plot)
         };
-        let view = View { name: "", note: String::new(), figures: (0..60).map(figure).collect() };
+        let view = View::new("", "", (0..60).map(figure).collect());
         let mut gallery = Gallery::new("", view, &mut IndexSet::new());
         Gallery::fill(&mut [&mut gallery], 1).unwrap();
         assert!(gallery.markup().unwrap().0.contains("only the first 24 of these 60 figures"));

@@ -4,6 +4,8 @@ use graunt_mortality::SeriesId;
 use indexmap::IndexMap;
 use serde::Serialize;
 
+use crate::words;
+
 /// These choose data or a quantity. Any other name stands for a choice of method.
 const SUBJECTS: [&str; 5] = [SeriesId::POPULATION, SeriesId::SEX, "window", "metric", "parameter"];
 
@@ -39,7 +41,7 @@ impl Labels {
         self.0.iter().all(|(name, label)| other.get(name).is_none_or(|other| other == label))
     }
 
-    /// As in "Denmark female, age 73, cae, delta=0.1", where `detail` is "age 73".
+    /// For a file's name, as in "Denmark female, age 73, cae, delta=0.1", where `detail` is "age 73".
     pub fn title(&self, detail: &str) -> String {
         let (series, rest) = self.split(|name| SeriesId::COLUMNS.contains(&name));
         let series: Vec<&str> =
@@ -50,6 +52,22 @@ impl Labels {
         });
         let words = [series.join(" "), detail.into()].into_iter().chain(rest);
         words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(", ")
+    }
+
+    /// As in "Denmark, females, Lee–Carter, delta 0.1".
+    pub fn in_words(&self) -> String {
+        let (series, rest) = self.split(|name| SeriesId::COLUMNS.contains(&name));
+        let word = |(name, label): &(String, String)| {
+            let words = words::label(name, label);
+            let is_a_name = ["model", "estimator", "method"].contains(&name.as_str());
+            match is_a_name || SeriesId::COLUMNS.contains(&name.as_str()) {
+                true => words,
+                false => format!("{} {words}", name.replace('_', " ")),
+            }
+        };
+        let series =
+            SeriesId::COLUMNS.iter().flat_map(|name| series.0.iter().find(|own| own.0 == *name));
+        series.chain(&rest.0).map(word).collect::<Vec<_>>().join(", ")
     }
 
     pub fn to_json(&self) -> String {

@@ -42,10 +42,10 @@ async function showRows(listing, chosen) {
     listing.querySelector(".scroll").innerHTML = await unpack(listing.dataset.grid);
   }
   if (!("selectable" in listing.dataset)) return;
-  const names = all("th", listing).map((cell) => cell.textContent);
+  const names = all("th", listing).map((cell) => cell.dataset.name);
   const rows = all("tbody tr", listing);
   for (const row of rows) {
-    const labels = [...row.cells].map((cell, at) => [names[at], cell.textContent]);
+    const labels = [...row.cells].map((cell, at) => [names[at], cell.dataset.label ?? cell.textContent]);
     row.hidden = !agrees(Object.fromEntries(labels.filter(([, text]) => text)), chosen);
   }
   const shown = rows.filter((row) => !row.hidden).length;

@@ -3,6 +3,14 @@
 use maud::{Markup, html};
 use serde::{Deserialize, Serialize};
 
+/// How much of a hash is shown. `graunt trace` takes any prefix of 8 digits or more.
+const HASH_DIGITS: usize = 12;
+
+/// The command that gives a result's lineage.
+pub fn trace(hash: &str) -> String {
+    format!("graunt trace {hash:.HASH_DIGITS$}")
+}
+
 /// A figure or a table beside the page.
 #[derive(Serialize, Deserialize)]
 pub struct File {

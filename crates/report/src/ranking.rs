@@ -21,6 +21,10 @@ pub struct Ranking<'a> {
     /// The metric that decides, and the input that it is from.
     pub metric: &'a str,
     pub source: &'a str,
+    /// Whether other inputs have that metric too.
+    pub is_one_of_several: bool,
+    /// Whether the values are over the same cells.
+    pub is_fair: bool,
     /// The best first.
     pub places: Vec<Place<'a>>,
     /// All that the table is made from.
@@ -76,7 +80,7 @@ fn metric(group: &Group) -> &str {
 }
 
 /// Coverage and width say little without each other.
-fn can_decide(metric: &str) -> bool {
+pub fn can_decide(metric: &str) -> bool {
     !["picp", "mpiw"].contains(&metric)
 }
 
@@ -162,6 +166,8 @@ impl<'a> Ranking<'a> {
             caption += &finding.sentence;
             table = table.with(&finding.heading, finding.column);
         }
-        Some(Ranking { caption, table, metric, source, places, scores })
+        let is_one_of_several = tallies.keys().filter(|(_, other)| *other == metric).count() > 1;
+        let is_fair = common.is_some() || !is_uneven(leading);
+        Some(Ranking { caption, table, metric, source, is_one_of_several, is_fair, places, scores })
     }
 }

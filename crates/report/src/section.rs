@@ -64,6 +64,8 @@ pub struct Piece {
     /// The table's identity in the cache.
     pub hash: String,
     pub simulated: bool,
+    /// Whether it comes from a model.
+    pub is_predicted: bool,
     /// For scores: the cells that they were made from.
     pub cells: Option<Table>,
 }
@@ -183,6 +185,10 @@ impl Section {
         let pieces: Vec<_> = pieces.into_iter().map(Rc::new).collect();
         let groups = pieces.iter().flat_map(|piece| piece.groups(content)).collect();
         Ok(Section { name: name.into(), content, pieces, groups, table })
+    }
+
+    pub(super) fn is_predicted(&self) -> bool {
+        self.pieces.iter().any(|piece| piece.is_predicted)
     }
 
     pub(super) fn is_simulated(&self) -> bool {

@@ -8,6 +8,7 @@ use maud::{Markup, html};
 use super::figure::Figure;
 use super::section::Section;
 use super::tables::is_whole;
+use super::words;
 
 const LEADING: [&str; 3] = [SeriesId::POPULATION, SeriesId::SEX, "model"];
 
@@ -15,7 +16,7 @@ pub fn menus<'a>(sections: &'a [Section], figures: impl Iterator<Item = &'a Figu
     let mut menus: IndexMap<&str, IndexSet<&str>> =
         LEADING.map(|name| (name, IndexSet::new())).into();
     let drawn = figures.flat_map(|figure| {
-        figure.traces().iter().map(|trace| &trace.labels).chain([&figure.labels])
+        figure.chart.traces().map(|trace| &trace.labels).chain([&figure.labels])
     });
     let axes = sections.iter().flat_map(|section| &section.pieces).map(|piece| &piece.axes);
     for (name, label) in axes.chain(drawn).flat_map(|labels| &labels.0) {
@@ -34,10 +35,10 @@ pub fn menus<'a>(sections: &'a [Section], figures: impl Iterator<Item = &'a Figu
     html! {
         @for (name, labels) in menus {
             label {
-                (name) " "
+                (words::capitalised(&name.replace('_', " "))) " "
                 select data-name=(name) autocomplete="off" {
                     option { "all" }
-                    @for label in labels { option value=(label) { (label) } }
+                    @for label in labels { option value=(label) { (words::cell(name, Value::Text(label))) } }
                 }
             }
         }

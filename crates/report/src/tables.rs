@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use graunt_base::error::Result;
-use graunt_base::table::Table;
+use graunt_base::table::{Table, Value};
 use graunt_base::text::count;
 use maud::{Markup, html};
 
@@ -11,13 +11,14 @@ use super::File;
 use super::gallery::hashes;
 use super::pack::packed;
 use super::section::{Piece, Section};
-use super::typeset::{is_number, latex, markdown};
+use super::sheet::{Sheet, is_number, short};
+use super::words;
 
 /// A longer table is cut short in the page, and has no files.
 const MOST_ROWS: usize = 5000;
 const PREVIEW_ROWS: usize = 500;
-/// Longer tables start folded.
-const OPEN_ROWS: usize = 60;
+/// Longer tables start folded: without figures beside them, and with.
+const OPEN_ROWS: [usize; 2] = [60, 16];
 
 pub struct Listing {
     pub markup: Markup,
@@ -34,6 +35,7 @@ pub fn listing(
     table: &Table,
     sources: &[Rc<Piece>],
     is_fixed: bool,
+    has_figures: bool,
 ) -> Result<Listing> {
     let mut files = Vec::new();
     if is_whole(table) {
@@ -43,18 +45,22 @@ pub fn listing(
             let column = if table.column("origin").is_some() { "data origin" } else { "origin" };
             table = table.with_constant(column, "simulated");
         }
-        let texts = [("csv", table.to_csv()?), ("md", markdown(&table)), ("tex", latex(&table))];
+        let sheet = Sheet::new(table, false);
+        let texts =
+            [("csv", sheet.to_csv()?), ("md", sheet.to_markdown()), ("tex", sheet.to_latex())];
         files.extend(
             texts.map(|(extension, text)| File { name: format!("{name}.{extension}"), text }),
         );
     }
-    let (is_open, rows) =
-        (table.rows() <= OPEN_ROWS, if is_whole(table) { table.rows() } else { PREVIEW_ROWS });
+    let (is_open, rows) = (
+        table.rows() <= OPEN_ROWS[usize::from(has_figures && !is_fixed)],
+        if is_whole(table) { table.rows() } else { PREVIEW_ROWS },
+    );
     let grid = grid(table, rows);
     let markup = html! {
         details.listing open[is_open] data-selectable[is_whole(table) && !is_fixed]
             data-grid=[(!is_open).then(|| packed(&grid.0)).transpose()?] data-files=(packed(&files)?) {
-            summary { (count(table.rows(), "row")) span.chosen {} }
+            summary { "Table of " (count(table.rows(), "row")) span.chosen {} }
             div.scroll { @if is_open { (grid) } }
             @if !is_whole(table) {
                 p.note { "The first " (rows) " rows, whatever is selected. " code { "graunt export" } " gives them all." }
@@ -70,15 +76,28 @@ pub fn listing(
     Ok(Listing { markup, files })
 }
 
+/// The ranking names a metric's column after its input, where several have that metric.
+fn heading(table: &Table, name: &str) -> String {
+    match name.split_once(' ').filter(|(_, metric)| words::label("metric", metric) != *metric) {
+        Some((input, metric)) => format!("{}: {}", words::heading(input), words::name(metric)),
+        None => words::column(table, name),
+    }
+}
+
+/// Cells and headings are in words, and keep their names for the selectors.
 fn grid(table: &Table, rows: usize) -> Markup {
+    let cell = |name: &str, value: Value| match value {
+        Value::Text(label) => {
+            let words = words::cell(name, value);
+            html! { td data-label=[(words != label).then_some(label)] { (words) } }
+        }
+        Value::Bool(flag) => html! { td { @if flag { "yes" } @else { "no" } } },
+        _ => html! { td.number { (short(value)) } },
+    };
     html! {
         table {
-            thead { tr { @for (name, column) in table.columns() { th.number[is_number(column)] { (name) } } } }
-            tbody {
-                @for row in 0..rows {
-                    tr { @for (_, column) in table.columns() { td.number[is_number(column)] { (column.get(row).rounded()) } } }
-                }
-            }
+            thead { tr { @for (name, column) in table.columns() { th.number[is_number(column)] data-name=(name) title=(name) { (heading(table, name)) } } } }
+            tbody { @for row in 0..rows { tr { @for (name, column) in table.columns() { (cell(name, column.get(row))) } } } }
         }
     }
 }

@@ -4,7 +4,7 @@
 use graunt_base::text::{count, duration};
 use maud::{Markup, html};
 
-use super::draw::HASH_DIGITS;
+use super::parts::trace;
 
 /// Where a page takes its timings. Users' text is escaped, and cannot look like this.
 pub(super) const SLOT: &str = "<!--timings-->";
@@ -41,7 +41,7 @@ pub fn graph(steps: &[StepCost], hash: &str) -> Markup {
     html! {
         svg xmlns="http://www.w3.org/2000/svg" width=(width) height=(height) viewBox={ "0 0 " (width) " " (height) }
             font-family="sans-serif" font-size="13" role="img" aria-label="The steps and their times" {
-            desc { (format!("graunt trace {hash:.HASH_DIGITS$}")) }
+            desc { (trace(hash)) }
             rect width="100%" height="100%" fill="#fff" {}
             @for (from, to) in edges() {
                 @let side = nodes - bulge(to.abs_diff(from));
@@ -74,7 +74,7 @@ pub fn with_timings(page: &str, steps: &[StepCost], hash: &str) -> String {
                 (graph(steps, hash))
                 figcaption.tools {
                     button data-svg="pipeline.svg" title="Save this figure" { "SVG" }
-                    div.hashes { code { (format!("graunt trace {hash:.HASH_DIGITS$}")) } " this report" }
+                    div.hashes { code { (trace(hash)) } " this report" }
                 }
             }
         }

@@ -13,6 +13,9 @@ use super::parts::prose;
 const SLOT: (&str, &str) = ("<!--warnings ", "-->");
 /// Of each kind of warning.
 const MOST_LISTED: usize = 50;
+/// Comes before the ports of the slot among the findings. No port's base64 has it.
+const SUMMARY: &str = "! ";
+const MOST_SUMMARISED: usize = 3;
 
 /// A warning of a task that a section descends from.
 pub struct Upstream<'a> {
@@ -23,9 +26,10 @@ pub struct Upstream<'a> {
     pub may_be_selected_away: bool,
 }
 
-pub(super) fn slot(ports: &[String]) -> Markup {
+pub(super) fn slot(ports: &[String], is_summary: bool) -> Markup {
     let ports: IndexSet<String> = ports.iter().map(|port| STANDARD.encode(port)).collect();
-    PreEscaped(format!("{}{}{}", SLOT.0, Vec::from_iter(ports).join(" "), SLOT.1))
+    let kind = if is_summary { SUMMARY } else { "" };
+    PreEscaped(format!("{}{kind}{}{}", SLOT.0, Vec::from_iter(ports).join(" "), SLOT.1))
 }
 
 impl Upstream<'_> {
@@ -57,14 +61,38 @@ impl Upstream<'_> {
     }
 }
 
-fn merged(warnings: &[&Upstream]) -> Markup {
+fn by_kind<'a>(warnings: &[&'a Upstream<'a>]) -> Vec<Vec<&'a Upstream<'a>>> {
     let mut kinds = IndexMap::<_, Vec<&Upstream>>::new();
     warnings
         .iter()
         .for_each(|warning| kinds.entry((warning.step, warning.kind())).or_default().push(warning));
+    kinds.into_values().collect()
+}
+
+/// An item for the list of findings.
+fn summary(warnings: &[&Upstream]) -> Markup {
+    let kinds = by_kind(warnings);
+    let steps: IndexSet<&str> = warnings.iter().map(|warning| warning.step).collect();
+    html! {
+        li {
+            @if warnings.is_empty() { "No step behind this report gave a warning, routine notes apart." } @else {
+                (count(warnings.len(), "warning")) " came from " (count(steps.len(), "step")) ". Each stands in the sections that it bears on."
+                @for like in kinds.iter().take(MOST_SUMMARISED) {
+                    div.warning {
+                        code { (like[0].task) } " " (prose(like[0].text))
+                        @if like.len() > 1 { span.note { " (and " (like.len() - 1) " more like it)" } }
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn merged(warnings: &[&Upstream]) -> Markup {
+    let kinds = by_kind(warnings);
     let line = |warning: &Upstream| html! { code { (warning.task) } " " (prose(warning.text)) };
     html! {
-        @for like in kinds.values() {
+        @for like in &kinds {
             div.warning {
                 (line(like[0]))
                 @if like.len() > 1 {
@@ -84,6 +112,7 @@ pub fn with_warnings<'a>(page: &str, behind: impl Fn(&[String]) -> Vec<Upstream<
     let mut pieces = page.split(SLOT.0);
     let mut filled = pieces.next().unwrap_or_default().to_string();
     for (ports, rest) in pieces.map(|piece| piece.split_once(SLOT.1).unwrap_or(("", piece))) {
+        let is_summary = ports.starts_with(SUMMARY);
         let ports: Vec<String> = ports
             .split(' ')
             .filter_map(|port| String::from_utf8(STANDARD.decode(port).ok()?).ok())
@@ -92,8 +121,8 @@ pub fn with_warnings<'a>(page: &str, behind: impl Fn(&[String]) -> Vec<Upstream<
         let (routine, grave): (Vec<_>, Vec<_>) =
             warnings.iter().partition(|warning| warning.is_routine());
         let notes = html! {
-            (merged(&grave))
-            @if !routine.is_empty() {
+            @if is_summary { (summary(&grave)) } @else { (merged(&grave)) }
+            @if !routine.is_empty() && !is_summary {
                 details.more { summary { (count(routine.len(), "routine note")) " on the data and the options" } (merged(&routine)) }
             }
         };

@@ -88,4 +88,9 @@ pub const CORRECTIONS: &[Correction] = &[
         summary: "reports left out upstream warnings, and ranked models on different cells",
         spares_parts: false,
     },
+    Correction {
+        revisions: &[("report", 3)],
+        summary: "reports stated no findings and no references, and drew groups, models and a forecast's history apart or over each other",
+        spares_parts: false,
+    },
 ];

@@ -14,6 +14,7 @@ pub const MODEL: Kind = Kind("a model");
 pub const E0_MODEL: Kind = Kind("a model for life expectancies");
 pub const GROUP_MODEL: Kind = Kind("a model for age groups");
 pub const FILE: Kind = Kind("a file");
+pub const FIGURE: Kind = Kind("a figure");
 pub const REPORT: Kind = Kind("a report");
 
 pub const ANY_MODEL: &[Kind] = &[MODEL, E0_MODEL, GROUP_MODEL];

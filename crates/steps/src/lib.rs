@@ -27,6 +27,7 @@ mod ingest;
 mod kinds;
 mod life_table;
 mod past;
+mod plot;
 mod process;
 mod query;
 mod read;
@@ -45,7 +46,8 @@ pub use command::folders::files_in;
 pub use command::runs_programs;
 pub use fit::models;
 use graunt_engine::{Catalog, Revisions, StepType};
-pub use kinds::{ANY_MODEL, ANY_TABLE, FILE, REPORT, WITHOUT_OBSERVATIONS};
+pub use kinds::{ANY_MODEL, ANY_TABLE, FIGURE, FILE, REPORT, WITHOUT_OBSERVATIONS};
+pub use plot::stored_figure;
 pub use process::Programs;
 pub use services::Services;
 pub use stored_model::networks;
@@ -75,6 +77,7 @@ pub static CATALOG: Catalog = Catalog {
         ("life_table", "convention"),
         ("life_table", "last_age"),
         ("read", "rename"),
+        ("report", "headings"),
         ("score", "level"),
         ("score", "quantity"),
         ("select", "pool_years"),
@@ -114,6 +117,7 @@ pub static ALL: &[&StepType] = &[
     &command::TYPE,
     &include::TYPE,
     &gather::TYPE,
+    &plot::TYPE,
     &report::TYPE,
 ];
 

@@ -26,4 +26,4 @@ pub use prov::prov_json;
 pub use record::{
     About, Ending, Link, RunRecord, SourceEntry, StepEntry, TaskEntry, new_run_id, steps_among,
 };
-pub use stamp::{Stamp, stamped_onnx, stamped_parquet};
+pub use stamp::{Stamp, sealed, stamped_onnx, stamped_parquet};

@@ -1,4 +1,4 @@
-//! The origin that an exported Parquet or ONNX file carries, as JSON in the format's own metadata.
+//! The origin that an exported file carries, as JSON. Parquet and ONNX have it in their own metadata.
 
 use arrow_array::RecordBatchReader;
 use bytes::Bytes;
@@ -21,7 +21,7 @@ const KEY: &str = "graunt.origin";
 pub struct Stamp {
     pub graunt: String,
     pub output: String,
-    /// Of the table's values, or of the network's bytes without the stamp.
+    /// Of the table's values, or of the network's or the figure's bytes without the stamp.
     pub contents: Digest,
     pub lineage: Lineage,
 }
@@ -41,7 +41,8 @@ struct Property {
     value: String,
 }
 
-fn sealed(output: &str, contents: Digest, lineage: Lineage) -> Result<String> {
+/// A stamp's text.
+pub fn sealed(output: &str, contents: Digest, lineage: Lineage) -> Result<String> {
     seal(&Stamp {
         graunt: env!("CARGO_PKG_VERSION").into(),
         output: output.into(),

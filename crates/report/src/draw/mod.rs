@@ -1,82 +1,88 @@
-//! Figures as SVG that can stand alone: each holds its title, its legend and its sources' hashes.
-//!
-//! Lengths are in half pixels, since plotters rounds to whole units.
+//! Lays a chart out as a [`Scene`], with its title above and its legend and notes below.
 
-mod chart;
-mod frame;
-mod lexis;
+mod clip;
+mod colours;
+pub mod font;
+mod legend;
+mod marks;
+mod panels;
+mod ruler;
+pub mod scene;
 
+pub use colours::DISTINCT;
 use graunt_base::error::Result;
-use maud::{Markup, html};
+pub use legend::MOST_ENTRIES;
+pub use marks::PATTERNS;
+pub use panels::MOST_NAMES;
+use ruler::Ruler;
+use scene::{Anchor, Colour, Scene, Shape, Text};
 
 use super::SIMULATED;
-use super::figure::{Figure, Plot};
+use super::figure::Chart;
 
-const WIDTH: i32 = 800;
-/// Room for a letter, and for a line of text.
-const LETTER: i32 = 13;
-const LINE: i32 = 28;
-/// How much of a hash is shown. `graunt trace` takes any prefix of 8 digits or more.
-pub const HASH_DIGITS: usize = 12;
+/// The height of a line of text, in sizes of the font.
+const LINE: f64 = 1.3;
+const AXES: Colour = Colour(0x444444);
+const NOTES: Colour = Colour(0x8a3b00);
 
-struct Drawing {
-    markup: Markup,
-    bottom: i32,
-    notes: Vec<String>,
+/// In points.
+#[derive(Clone, Copy)]
+pub struct Canvas {
+    pub width: f64,
+    /// By default as the chart needs.
+    pub height: Option<f64>,
+    pub font_size: f64,
+    /// Then the chart's `columns` hold at any width, and the notes are not drawn, but left for the caller to tell.
+    pub is_for_print: bool,
 }
 
-pub fn svg(figure: &Figure) -> Result<Markup> {
-    let title = wrapped(&figure.title, 56);
-    let top = LINE * title.len() as i32 + 18;
-    let Drawing { markup, bottom, mut notes } = match &figure.plot {
-        Plot::Chart(chart) => chart::draw(chart, top)?,
-        Plot::Lexis(lexis) => lexis::draw(lexis, top)?,
+impl Canvas {
+    fn margin(&self) -> f64 {
+        0.4 * self.font_size
+    }
+}
+
+pub fn scene(chart: &Chart, title: &str, is_simulated: bool, canvas: &Canvas) -> Result<Scene> {
+    let (margin, size) = (canvas.margin(), canvas.font_size);
+    let paragraph = |text: &str, size: f64, colour, top: &mut f64| -> Vec<Shape> {
+        let line = |line: String| {
+            *top += LINE * size;
+            let text = Text::new((margin, *top - 0.3 * size), &line, size, Anchor::Start);
+            Shape::from(Text { colour, ..text })
+        };
+        font::wrapped(text, size, canvas.width - 2.0 * margin).into_iter().map(line).collect()
     };
-    notes.extend(figure.is_simulated().then(|| SIMULATED.into()));
-    let height = bottom + LINE * notes.len() as i32 + 12;
-    Ok(html! {
-        svg xmlns="http://www.w3.org/2000/svg" width=(WIDTH * 3 / 5) height=(height * 3 / 5)
-            viewBox={ "0 0 " (WIDTH) " " (height) } font-family="sans-serif" font-size="21"
-            role="img" aria-label=(printable(&figure.title)) {
-            desc {
-                @for piece in &figure.sources {
-                    (printable(&format!("{}: graunt trace {:.HASH_DIGITS$}", piece.name(), piece.hash))) "\n"
-                }
-            }
-            rect width="100%" height="100%" fill="#fff" {}
-            @for (line, text) in (1..).zip(&title) {
-                text x="8" y=(LINE * line) font-size="23" font-weight="bold" { (text) }
-            }
-            (markup)
-            @for (line, note) in (1..).zip(&notes) {
-                text x="12" y=(bottom + LINE * line) fill="#8a3b00" { (note) }
-            }
+    let (mut top, mut notes) = (margin, Vec::new());
+    let mut shapes = paragraph(title, 1.15 * size, Colour::TEXT, &mut top);
+
+    let tiles = chart.panels.iter().flat_map(|panel| &panel.tiles);
+    let values: Vec<f64> = tiles.map(|tile| tile.value).collect();
+    let scale = chart.shading.as_ref().map(|shading| Ruler::fitted(&shading.axis, &values, 0.0));
+    let below = |mut top: f64, notes: &mut Vec<String>| {
+        let mut blocks = vec![legend::legend(chart, canvas, top + 0.3 * size, notes)];
+        top += blocks[0].height + 0.3 * size;
+        if let Some((scale, shading)) = scale.as_ref().zip(chart.shading.as_ref()) {
+            blocks.push(legend::key(chart, scale, shading.palette, canvas, top));
+            top += blocks[1].height;
         }
+        let mut shapes: Vec<Shape> = blocks.into_iter().flat_map(|block| block.shapes).collect();
+        let shown = notes.iter().map(String::as_str).filter(|_| !canvas.is_for_print);
+        for note in shown.chain(is_simulated.then_some(SIMULATED)) {
+            shapes.extend(paragraph(note, size, NOTES, &mut top));
+        }
+        (shapes, top + margin)
+    };
+    let room = canvas.height.map(|height| height - top - below(0.0, &mut Vec::new()).1);
+    let panels = panels::draw(chart, scale.as_ref(), canvas, (top, room), &mut notes)?;
+    let (rest, bottom) = below(top + panels.height, &mut notes);
+    shapes.extend(panels.shapes.into_iter().chain(rest));
+    Ok(Scene {
+        width: canvas.width,
+        height: canvas.height.unwrap_or(bottom.ceil()),
+        shapes,
+        font_size: size,
+        title: font::printable(title),
+        description: String::new(),
+        notes,
     })
-}
-
-/// XML cannot hold control characters, even escaped.
-fn printable(text: &str) -> String {
-    text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), "\u{fffd}")
-}
-
-/// Cut in the middle, since labels often differ at their ends.
-fn shortened(text: &str, most: usize) -> String {
-    let mut letters: Vec<char> = printable(text).chars().collect();
-    if letters.len() > most {
-        letters.splice(most / 2..letters.len() - (most - 1) / 2, ['…']);
-    }
-    letters.into_iter().collect()
-}
-
-/// Breaks after commas.
-fn wrapped(text: &str, most: usize) -> Vec<String> {
-    let mut lines: Vec<String> = Vec::new();
-    for phrase in text.split_inclusive(", ").map(|phrase| shortened(phrase, most)) {
-        match lines.last_mut() {
-            Some(line) if line.chars().count() + phrase.chars().count() <= most => *line += &phrase,
-            _ => lines.push(phrase),
-        }
-    }
-    lines
 }

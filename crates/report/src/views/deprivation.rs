@@ -5,45 +5,36 @@ use std::collections::BTreeMap;
 use graunt_mortality::SeriesId;
 use indexmap::IndexSet;
 
-use super::{Context, Dot, by_population, dot_plots, panels};
-use crate::figure::{Trace, View};
+use super::{Context, Dot, by_population, dot_plot, panels};
+use crate::figure::{Ink, Trace, View};
 use crate::labels::Labels;
 use crate::section::{Content, Group, Section, groups_of};
 
 pub fn ranking(section: &Section) -> View {
     let figures = section.groups.iter().flat_map(|source| {
-        let mut groups = IndexSet::new();
+        let groups: IndexSet<String> = source.texts("group").into_iter().collect();
         let areas = source
             .texts("area")
             .into_iter()
             .zip(source.numbers("score"))
             .zip(source.texts("group"));
         let dots = areas.map(|((row, value), group)| {
-            let style = Trace::named(&group, groups.insert_full(group.clone()).0);
-            Dot { row, value, style, sources: vec![source] }
+            let ink = Ink::ranked(groups.get_index_of(&group).unwrap_or(0), groups.len());
+            Dot::new(row, value, Trace { name: group, ink, ..Trace::default() }, source)
         });
-        dot_plots(&source.labels, "deprivation index", ["score", "area"], dots.collect())
+        dot_plot(&source.labels, "deprivation index", ["Deprivation score", ""], dots.collect())
     });
-    View {
-        name: "Deprivation ranking",
-        note: "The most deprived area is at the top.".into(),
-        figures: figures.collect(),
-    }
+    View::new("Deprivation ranking", "The most deprived area is at the top.", figures.collect())
 }
 
 pub fn sensitivity(section: &Section) -> View {
     let figures = section.groups.iter().flat_map(|source| {
         let rows = source.texts("indicator").into_iter().zip(source.numbers("tau"));
-        let dots = rows.map(|(row, value)| Dot {
-            row,
-            value,
-            style: Trace::named("", 0),
-            sources: vec![source],
-        });
-        let axes = ["Kendall's tau with the full ranking", "left out"];
-        dot_plots(&source.labels, "without one indicator", axes, dots.collect())
+        let dots = rows.map(|(row, value)| Dot::new(row, value, Trace::named("", 0), source));
+        let axes = ["Kendall's tau with the full ranking", "Left out"];
+        dot_plot(&source.labels, "without one indicator", axes, dots.collect())
     });
-    View { name: "Sensitivity", note: String::new(), figures: figures.collect() }
+    View::new("Sensitivity", "", figures.collect())
 }
 
 /// Age, deaths and exposure, where a year has both counts.
@@ -87,27 +78,23 @@ pub fn gradient(section: &Section, context: &Context) -> Option<View> {
         for (ink, &year) in ends.iter().enumerate() {
             let counts: Vec<_> = groups.iter().map(|(_, group)| counts(group, year)).collect();
             dots.extend(groups.iter().zip(mortality_ratios(&counts)).map(
-                |((line, source), value)| Dot {
-                    row: line.title(""),
-                    value,
-                    style: Trace {
+                |((line, source), value)| {
+                    let style = Trace {
                         labels: Labels::clone(line),
                         ..Trace::named(year.to_string(), ink)
-                    },
-                    sources: vec![source],
+                    };
+                    Dot::new(line.in_words(), value, style, source)
                 },
             ));
         }
-        figures.extend(dot_plots(
-            labels,
-            "gradient",
-            ["standardised mortality ratio", "group"],
-            dots,
-        ));
+        figures.extend(
+            dot_plot(labels, "gradient", ["Standardised mortality ratio", "Group"], dots)
+                .map(|figure| figure.about("mortality by deprivation group")),
+        );
     }
     let note = "Each group's deaths over those expected at the rates of all groups together, age by age, in the \
         first and last years. g1 is the most deprived.";
-    Some(View { name: "Deprivation gradient", note: note.into(), figures })
+    Some(View::new("Deprivation gradient", note, figures).offering(|_| true))
 }
 
 #[cfg(test)]

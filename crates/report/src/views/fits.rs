@@ -3,16 +3,16 @@
 use graunt_numerics::statistics::median;
 
 use super::{Context, by_population, overlay, panels};
-use crate::figure::{Figure, Plot, Scale, Trace, View};
+use crate::figure::{Chart, Figure, Scale, Trace, View};
 use crate::section::{Group, Section};
 
 /// What the `index` of a parameter with this name counts.
 fn index_title(parameter: &str) -> &'static str {
     match parameter.trim_end_matches(|c: char| c.is_ascii_digit()) {
-        "alpha" | "beta" | "B" | "b" | "v" => "age",
-        "kappa" | "K" => "year",
-        "gamma" => "year of birth",
-        _ => "index",
+        "alpha" | "beta" | "B" | "b" | "v" => "Age (years)",
+        "kappa" | "K" => "Year",
+        "gamma" => "Year of birth",
+        _ => "Index",
     }
 }
 
@@ -28,9 +28,10 @@ pub fn parameters(section: &Section, context: &Context) -> View {
                 .trace(line)
                 .through(group.records(["index", "value"]).into_iter().map(Into::into))
         })
+        .about(format!("parameter {parameter}"))
     });
     let note = if weights.is_empty() { "" } else { "The weights of networks are not drawn." };
-    View { name: "Parameters", note: note.into(), figures: figures.collect() }
+    View::new("Parameters", note, figures.collect())
 }
 
 pub fn training(section: &Section) -> View {
@@ -43,15 +44,12 @@ pub fn training(section: &Section) -> View {
                 let (least, most) = (losses[0], losses[losses.len() - 1]);
                 [members[0][0], median(&mut losses), least, most]
             };
-            Trace::named(loss, ink)
+            Trace::named(["Training", "Validation"][ink], ink)
                 .banded(group.records(["epoch", loss]).chunk_by(|a, b| a[0] == b[0]).map(summary))
         });
-        let plot = Plot::chart(Scale::Whole.titled("epoch"), Scale::Ratio.titled("loss"), traces);
+        let plot = Chart::new(Scale::Whole.titled("Epoch"), Scale::Ratio.titled("Loss"), traces);
         Figure::new(&group.labels, "training", [&group.piece], plot)
     };
-    View {
-        name: "Training curves",
-        note: "The median and the range over the members that were still training.".into(),
-        figures: section.groups.iter().map(figure).collect(),
-    }
+    let note = "The median and the range over the members that were still training.";
+    View::new("Training curves", note, section.groups.iter().map(figure).collect())
 }

@@ -2,12 +2,13 @@
 
 use graunt_mortality::{SeriesId, Sex};
 
-use super::populations::{Quantity, distinct, ends, rows, together};
-use super::rates::bands;
-use super::{Context, by_population, overlay, panels};
-use crate::figure::{Figure, Mark, Plot, Scale, Trace, View};
+use super::history::over_time;
+use super::populations::{distinct, ends, offered, rows, together};
+use super::{Context, Lines, Quantity, by_population, interval_style, panels};
+use crate::figure::{Chart, Figure, Mark, Scale, Trace, View};
 use crate::labels::Labels;
-use crate::section::{Content, Group, Section, groups_of};
+use crate::section::{Group, Section};
+use crate::words;
 
 const BOUNDED: [&str; 3] = ["value", "lower", "upper"];
 
@@ -19,19 +20,8 @@ fn by_sex(line: &Labels) -> Trace {
     let sex = line.get(SeriesId::SEX).and_then(|name| Sex::from_name(name).ok());
     Trace {
         labels: line.clone(),
-        ..Trace::named(line.title(""), sex.map_or(0, |sex| sex as usize))
+        ..Trace::named(words::capitalised(&line.in_words()), sex.map_or(0, |sex| sex as usize))
     }
-}
-
-/// The same index from another input, if it ends before this one begins: the past of a forecast.
-fn past<'a>(group: &Group, context: &Context<'a>) -> Option<&'a Group> {
-    let first = *distinct([group], "year").first()?;
-    let mut found = groups_of(context.sections, Content::Indices).filter(|other| {
-        indicator(other) == indicator(group)
-            && other.labels.agrees_with(&group.labels)
-            && distinct([*other], "year").last().is_some_and(|&last| last < first)
-    });
-    found.next().filter(|_| found.next().is_none())
 }
 
 pub fn indices(section: &Section, context: &Context) -> View {
@@ -40,55 +30,55 @@ pub fn indices(section: &Section, context: &Context) -> View {
         &panels(&section.groups, |labels| labels.split(|name| name == SeriesId::SEX))
     {
         let (measure, labels) = labels.split(|name| name == "measure");
-        let (name, title) = match measure.get("measure") {
-            Some("sii") => ("slope index", "least minus most deprived"),
-            Some("rii") => ("relative index", "least over most deprived"),
-            _ => ("gap", "least minus most deprived"),
-        };
-        let detail = format!("{name} of {}", indicator(lines[0].1));
-        let earlier =
-            lines.iter().filter_map(|(line, group)| Some((line.clone(), past(group, context)?)));
-        let lines: Vec<_> = earlier.chain(lines.iter().cloned()).collect();
-        if distinct(lines.iter().map(|line| line.1), "year").len() < 2 {
-            figures.extend(rows(&labels, &detail, &lines, &Quantity { columns: BOUNDED, title }));
-            continue;
-        }
-        let axes = [Scale::Whole.titled("year"), Scale::Linear.titled(title)];
-        figures.push(overlay((&labels, &lines), &detail, axes, |line, group| {
-            by_sex(line).banded(group.records(["year", "value", "lower", "upper"]))
-        }));
+        let (measure, indicator) =
+            (measure.get("measure").unwrap_or_default(), indicator(lines[0].1));
+        let detail = format!("{} of {indicator}", words::label("measure", measure));
+        let quantity = Quantity::new(BOUNDED, &words::measure(measure, indicator));
+        figures.extend(match distinct(lines.iter().map(|line| line.1), "year")[..] {
+            [year] => rows((&labels, lines), (&quantity, &detail), ("year", Some(year))),
+            _ => Some(over_time(
+                (&labels, lines),
+                (&quantity, &detail),
+                (section.content, context),
+                false,
+                by_sex,
+            )),
+        });
     }
-    View { name: "Inequality", note: bands(section), figures }
+    let note = "The gap and the slope index are the least deprived minus the most, and the relative index is their ratio. \
+        The indices come from a line through all the groups.";
+    let view = offered(View::new("Inequality", note, figures), section, context);
+    let is_offered = view.key.is_some();
+    view.offering(|figure| is_offered && figure.subject.starts_with("slope"))
 }
 
 pub fn groups(section: &Section, context: &Context) -> Vec<View> {
-    let title = section.groups.first().map_or("", indicator);
-    let gradient = |(labels, lines): (&Labels, &Vec<(Labels, &Group)>)| {
+    let name = section.groups.first().map_or("", indicator);
+    let quantity = Quantity::new(BOUNDED, &words::name(name));
+    let gradient = |(labels, lines): (&Labels, &Lines)| {
         let traces = ends(lines).into_iter().flatten().enumerate().map(|(ink, year)| {
             let rows = lines.iter().flat_map(|line| line.1.records(["year", "midpoint", "value"]));
             let points =
                 rows.filter(|row| row[0] == year).map(|[_, midpoint, value]| (midpoint, value));
             Trace::named(year.to_string(), ink).marked(Mark::Symbols).through(points)
         });
-        let x = Scale::Linear.titled("share of people who are more deprived");
+        let x = Scale::Linear.titled("Share of people who are more deprived");
         Figure::new(
             labels,
             "",
             lines.iter().map(|line| &line.1.piece),
-            Plot::chart(x, Scale::Linear.titled(title), traces),
+            Chart::new(x, Scale::Linear.titled(&quantity.title), traces),
         )
+        .about(format!("{} by deprivation", quantity.subject))
     };
-    let mut over_time =
-        together(section, context, "year", title, &Quantity { columns: BOUNDED, title });
-    over_time.retain(|_| distinct(&section.groups, "year").len() > 1);
+    let mut compared = together(section, context, "year", (&quantity, name));
+    compared.retain(|_| distinct(&section.groups, "year").len() > 1);
     let note = "Each population in the first and last years. The slope index is the rise of a line through them, from 0 to 1.";
+    let gradients = panels(&section.groups, by_population).iter().map(gradient).collect();
     vec![
-        View {
-            name: "Gradient",
-            note: note.into(),
-            figures: panels(&section.groups, by_population).iter().map(gradient).collect(),
-        },
-        View { name: "Populations compared", note: bands(section), figures: over_time },
+        offered(View::new("Populations compared", "", compared), section, context),
+        View::new("Gradient", note, gradients)
+            .offering(|_| distinct(&section.groups, "year").len() == 1),
     ]
 }
 
@@ -126,23 +116,34 @@ pub fn contributions(section: &Section, context: &Context) -> Vec<View> {
         let detail = ends[ends.len() - 1]
             .filter(|_| lines.len() > 1)
             .map_or(String::new(), |year| format!("year {year}"));
+        let subject = format!("contributions to the difference{}", detail.replace("year", " in"));
         let figure = |title: &str, traces: Vec<Trace>| {
-            let plot = Plot::chart(Scale::Whole.titled("age"), Scale::Linear.titled(title), traces);
-            Figure::new(labels, &detail, lines.iter().map(|line| &line.1.piece), plot)
+            let plot =
+                Chart::new(Scale::Whole.titled("Age (years)"), Scale::Linear.titled(title), traces);
+            Figure::new(
+                labels,
+                &detail,
+                lines.iter().map(|line| &line.1.piece),
+                Chart { references: vec![0.0], ..plot },
+            )
+            .about(&subject)
         };
-        by_age.push(figure("years, per year of age", rates));
-        running.push(figure("years, up to this age", sums));
+        let mut each_age = figure("Years of life, per year of age", rates);
+        each_age
+            .chart
+            .styles
+            .extend(interval_style(lines.iter().map(|line| line.1).filter(|own| own.has("lower"))));
+        by_age.push(each_age);
+        running.push(figure("Years of life, up to this age", sums));
     }
-    let note = format!(
-        "What each year of age adds to the difference in life expectancy, without the open group.{}",
-        bands(section)
-    );
+    let note =
+        "What each year of age adds to the difference in life expectancy, without the open group.";
     vec![
-        View { name: "Contributions", note, figures: by_age },
-        View {
-            name: "Running total",
-            note: "The last point has the open group, and is the whole difference.".into(),
-            figures: running,
-        },
+        View::new("Contributions", note, by_age).offering(|_| true),
+        View::new(
+            "Running total",
+            "The last point has the open group, and is the whole difference.",
+            running,
+        ),
     ]
 }

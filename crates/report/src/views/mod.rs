@@ -3,6 +3,7 @@
 mod deprivation;
 mod fits;
 mod heat_maps;
+mod history;
 mod inequality;
 mod populations;
 mod rates;
@@ -13,30 +14,43 @@ use graunt_base::error::Result;
 use graunt_mortality::SeriesId;
 pub use heat_maps::Measure;
 use indexmap::{IndexMap, IndexSet};
-pub use scores::ranked;
+pub use scores::{levels, ranked};
 
 use super::Choices;
-use super::figure::{Axis, Figure, Mark, Plot, Scale, Trace, View};
+use super::figure::{Axis, Chart, Figure, Ink, Mark, Scale, Trace, View};
 use super::labels::{Labels, grouped};
 use super::section::{Content, Group, Section};
-
-/// A longer list of names is spread over several figures.
-const MOST_NAMES: usize = 60;
+use super::words;
+use crate::draw::MOST_NAMES;
+use graunt_base::text::natural_order;
 
 /// What a view may look at beyond its own section.
 pub struct Context<'a> {
     sections: &'a [Section],
     choices: &'a Choices,
-    /// For each set of names that lines are told apart by, the labels in the order of their colours.
-    palettes: IndexMap<Vec<String>, IndexSet<Labels>>,
+    /// The colour of each model and population.
+    inks: IndexMap<Labels, Ink>,
 }
 
 /// The groups that share a figure, each with the labels that tell it from the others there.
-type Panels<'a> = IndexMap<Labels, Vec<(Labels, &'a Group)>>;
+type Lines<'a> = Vec<(Labels, &'a Group)>;
+
+/// The columns of a value and its bounds, the title of its axis, and the subject of its figures.
+struct Quantity<'a> {
+    columns: [&'a str; 3],
+    title: String,
+    subject: String,
+}
+
+impl<'a> Quantity<'a> {
+    fn new(columns: [&'a str; 3], words: &str) -> Self {
+        Quantity { columns, title: words::capitalised(words), subject: words::bare(words).into() }
+    }
+}
 
 impl<'a> Context<'a> {
     pub fn new(sections: &'a [Section], choices: &'a Choices) -> Self {
-        let mut palettes = IndexMap::<_, IndexSet<_>>::new();
+        let mut palettes = IndexMap::<Vec<String>, IndexSet<Labels>>::new();
         for group in sections.iter().flat_map(|section| &section.groups) {
             for labels in [group.labels.candidate().0, by_population(&group.labels).0] {
                 palettes
@@ -45,7 +59,18 @@ impl<'a> Context<'a> {
                     .insert(labels);
             }
         }
-        Context { sections, choices, palettes }
+        let mut inks = IndexMap::new();
+        for (names, mut palette) in palettes {
+            let populations = palette.iter().filter_map(|labels| labels.get(SeriesId::POPULATION));
+            let is_ordered = names.len() == 1 && words::are_numbered(populations);
+            if is_ordered {
+                palette.sort_by(|a, b| natural_order(&a.0[0].1, &b.0[0].1));
+            }
+            let ink =
+                |at| if is_ordered { Ink::ranked(at, palette.len()) } else { Ink::Category(at) };
+            inks.extend(palette.iter().enumerate().map(|(at, labels)| (labels.clone(), ink(at))));
+        }
+        Context { sections, choices, inks }
     }
 
     pub fn views(&self, section: &Section) -> Result<Vec<View>> {
@@ -60,16 +85,13 @@ impl<'a> Context<'a> {
                     .flatten()
                     .collect()
             }
-            Content::Expectancies => {
-                let compared = populations::expectancies(section, self).into_iter();
-                compared.chain([rates::expectancies(section, self)]).collect()
-            }
+            Content::Expectancies => populations::expectancies(section, self),
             Content::Standardised => vec![populations::standardised(section, self)],
             Content::Excess => vec![populations::excess(section, self)],
             Content::Indices => vec![inequality::indices(section, self)],
             Content::RankedGroups => inequality::groups(section, self),
             Content::Contributions => inequality::contributions(section, self),
-            Content::Scores => vec![scores::view(section, self)],
+            Content::Scores => scores::views(section, self),
             Content::Cells => self
                 .choices
                 .heat_maps
@@ -88,10 +110,16 @@ impl<'a> Context<'a> {
 
     /// An empty trace, in the colour that these labels have all over the page.
     fn trace(&self, labels: &Labels) -> Trace {
-        let palette = self.palettes.get(&labels.names().map(String::from).collect::<Vec<_>>());
-        let ink = palette.and_then(|palette| palette.get_index_of(labels)).unwrap_or(0);
-        Trace { labels: labels.clone(), ..Trace::named(labels.title(""), ink) }
+        let ink = self.inks.get(labels).copied().unwrap_or(Ink::Category(0));
+        Trace { labels: labels.clone(), name: labels.in_words(), ink, ..Trace::default() }
     }
+}
+
+/// The legend's entry for the bands of these groups.
+fn interval_style<'a>(groups: impl IntoIterator<Item = &'a Group>) -> Option<Trace> {
+    let levels: Vec<String> = levels(groups).into_iter().map(words::percent).collect();
+    (!levels.is_empty())
+        .then(|| Trace::style(format!("{} interval", levels.join(" or ")), Mark::Band, 0))
 }
 
 fn by_population(labels: &Labels) -> (Labels, Labels) {
@@ -102,7 +130,7 @@ fn by_population(labels: &Labels) -> (Labels, Labels) {
 fn panels<'a>(
     groups: impl IntoIterator<Item = &'a Group>,
     split: impl Fn(&Labels) -> (Labels, Labels),
-) -> Panels<'a> {
+) -> IndexMap<Labels, Lines<'a>> {
     grouped(groups.into_iter().map(|group| {
         let (line, panel) = split(&group.labels);
         (panel, (line, group))
@@ -113,43 +141,46 @@ fn panels<'a>(
 struct Dot<'a> {
     row: String,
     value: f64,
+    /// NaN where it has none.
+    bounds: [f64; 2],
     style: Trace,
     sources: Vec<&'a Group>,
 }
 
-/// Figures with a row for each name, in the order that the names first appear.
-fn dot_plots(labels: &Labels, detail: &str, [x, rows]: [&str; 2], dots: Vec<Dot>) -> Vec<Figure> {
-    let by_row: Vec<_> =
-        grouped(dots.into_iter().map(|dot| (dot.row.clone(), dot))).into_iter().collect();
-    let figures = by_row.len().div_ceil(MOST_NAMES);
-    let plot = |(number, part): (usize, &[(String, Vec<Dot>)])| {
-        let dots = || {
-            part.iter()
-                .enumerate()
-                .flat_map(|(row, (_, dots))| dots.iter().map(move |dot| (row, dot)))
+impl<'a> Dot<'a> {
+    fn new(row: String, value: f64, style: Trace, source: &'a Group) -> Self {
+        Dot { row, value, bounds: [f64::NAN; 2], style, sources: vec![source] }
+    }
+}
+
+/// A row for each name, in the order that the names first appear. Where they are too many to be written, the rows go
+/// by their mean, so that the figure shows the spread.
+fn dot_plot(labels: &Labels, detail: &str, [x, y]: [&str; 2], dots: Vec<Dot>) -> Option<Figure> {
+    let mut rows = grouped(dots.into_iter().map(|dot| (dot.row.clone(), dot)));
+    if rows.len() > MOST_NAMES {
+        let mean = |dots: &[Dot]| {
+            graunt_numerics::statistics::mean(
+                dots.iter().map(|dot| dot.value).filter(|value| !value.is_nan()),
+            )
         };
-        let traces = dots().map(|(row, dot)| {
-            dot.style.clone().marked(Mark::Symbols).through([(dot.value, row as f64)])
-        });
-        let names = Scale::Names(part.iter().map(|(name, _)| name.clone()).collect());
-        let plot = Plot::chart(Scale::Linear.titled(x), names.titled(rows), traces);
-        let mut figure = Figure::new(
-            labels,
-            detail,
-            dots().flat_map(|(_, dot)| &dot.sources).map(|group| &group.piece),
-            plot,
-        );
-        if figures > 1 {
-            figure.title += &format!(" ({} of {figures})", number + 1);
-        }
-        figure
-    };
-    by_row.chunks(by_row.len().div_ceil(figures.max(1)).max(1)).enumerate().map(plot).collect()
+        rows.sort_by(|_, a, _, b| mean(b).total_cmp(&mean(a)));
+    }
+    let traces = rows.values().zip(0..).flat_map(|(dots, row)| {
+        dots.iter().map(move |dot| Trace {
+            band: vec![[f64::from(row), dot.bounds[0], dot.bounds[1]]],
+            ..dot.style.clone().marked(Mark::Symbols).through([(dot.value, f64::from(row))])
+        })
+    });
+    let names = Scale::Names(rows.keys().cloned().collect()).titled(y);
+    let sources = rows.values().flatten().flat_map(|dot| &dot.sources).map(|group| &group.piece);
+    (!rows.is_empty()).then(|| {
+        Figure::new(labels, detail, sources, Chart::new(Scale::Linear.titled(x), names, traces))
+    })
 }
 
 /// A figure with a trace for each of a panel's groups.
 fn overlay(
-    (labels, lines): (&Labels, &Vec<(Labels, &Group)>),
+    (labels, lines): (&Labels, &Lines),
     detail: &str,
     [x, y]: [Axis; 2],
     trace: impl Fn(&Labels, &Group) -> Trace,
@@ -159,6 +190,6 @@ fn overlay(
         labels,
         detail,
         lines.iter().map(|(_, group)| &group.piece),
-        Plot::chart(x, y, traces),
+        Chart::new(x, y, traces),
     )
 }

@@ -1,9 +1,9 @@
-//! Death rates over time and over age, predicted beside observed, and the life expectancies they imply.
+//! Death rates over time and over age, predicted beside observed.
 
 use graunt_base::error::Result;
 
-use super::{Context, overlay, panels};
-use crate::figure::{Axis, Figure, Mark, Plot, Scale, Trace, View};
+use super::{Context, interval_style, panels};
+use crate::figure::{Axis, Chart, Figure, Ink, Mark, Panel, Scale, Trace, View};
 use crate::labels::{Labels, grouped};
 use crate::section::{Content, Group, Section, groups_of};
 
@@ -35,7 +35,7 @@ impl<'a> Surface<'a> {
             let rates = [rate, lower, upper].map(|rate| 1000.0 * rate);
             PlottedRate { year, age, width: next.map_or(width, |next| next[1] - age), rates }
         };
-        let name = if style.name.is_empty() { group.piece.port.clone() } else { style.name };
+        let name = if style.name.is_empty() { "Predicted".into() } else { style.name };
         Surface {
             group,
             style: Trace { name, ..style },
@@ -60,7 +60,7 @@ impl<'a> Surface<'a> {
 }
 
 fn per_thousand() -> Axis {
-    Scale::Ratio.titled("deaths per 1,000")
+    Scale::Ratio.titled("Deaths per 1,000 person-years")
 }
 
 /// An age group is drawn at its middle.
@@ -68,22 +68,34 @@ fn age_in(year: f64) -> impl Fn(&PlottedRate) -> Option<f64> {
     move |cell| (cell.year == year).then(|| cell.age + (cell.width.max(1.0) - 1.0) / 2.0)
 }
 
-fn figure<'a>(
+/// Bands over each other cannot be told apart, so then each model has a panel, with the observations in all.
+fn figure(
     labels: &Labels,
     detail: &str,
     x: &str,
-    surfaces: impl Iterator<Item = &'a Surface<'a>>,
+    surfaces: [&[Surface]; 2],
     place: impl Fn(&PlottedRate) -> Option<f64>,
 ) -> Figure {
-    let drawn = surfaces.map(|surface| (&surface.group.piece, surface.trace(&place)));
-    let (sources, traces): (Vec<_>, Vec<_>) =
-        drawn.filter(|(_, trace)| !trace.points.is_empty()).unzip();
-    Figure::new(
-        labels,
-        detail,
-        sources,
-        Plot::chart(Scale::Whole.titled(x), per_thousand(), traces),
-    )
+    let mut sources = Vec::new();
+    let [predicted, observed] = surfaces.map(|surfaces| {
+        let drawn = surfaces.iter().map(|surface| (surface.group, surface.trace(&place)));
+        let (groups, traces): (Vec<_>, Vec<_>) =
+            drawn.filter(|(_, trace)| !trace.points.is_empty()).unzip();
+        sources.extend(groups);
+        traces
+    });
+    let banded = predicted.iter().filter(|trace| trace.has_band()).count();
+    let apart = |mut trace: Trace| {
+        Panel::new(std::mem::take(&mut trace.name), [trace].into_iter().chain(observed.clone()))
+    };
+    let panels = match banded {
+        0 | 1 => vec![Panel::new("", predicted.into_iter().chain(observed))],
+        _ => predicted.into_iter().map(apart).collect(),
+    };
+    let styles = Vec::from_iter(interval_style(sources.iter().copied()).filter(|_| banded > 0));
+    let chart =
+        Chart { x: Scale::Whole.titled(x), y: per_thousand(), panels, styles, ..Chart::default() };
+    Figure::new(labels, detail, sources.iter().map(|group| &group.piece), chart)
 }
 
 /// The observations of a panel's series. Where several inputs have any, each goes by its own name.
@@ -92,9 +104,13 @@ fn observations<'a>(labels: &Labels, context: &Context<'a>) -> Vec<Surface<'a>> 
         .filter(|group| group.labels.agrees_with(labels));
     let ports = grouped(found.map(|group| (&group.piece.port, group)));
     let surfaces = ports.iter().enumerate().flat_map(|(position, (port, groups))| {
-        let name = if ports.len() > 1 { format!("observed: {port}") } else { "observed".into() };
-        let style =
-            Trace { name, ink: position.checked_sub(1), mark: Mark::Dots, ..Trace::default() };
+        let name = if ports.len() > 1 { format!("Observed: {port}") } else { "Observed".into() };
+        let style = Trace {
+            name,
+            ink: position.checked_sub(1).map_or(Ink::Black, Ink::Category),
+            mark: Mark::Dots,
+            ..Trace::default()
+        };
         groups.iter().map(move |group| Surface::new(group, style.clone()))
     });
     surfaces.collect()
@@ -132,19 +148,8 @@ fn profile_years(predicted: &[Surface], observed: &[Surface]) -> Vec<f64> {
     chosen
 }
 
-pub(super) fn bands(section: &Section) -> String {
-    let levels = super::scores::levels(&section.groups);
-    let shown: Vec<String> =
-        levels.iter().map(|level| format!("{}%", (1e4 * level).round() / 100.0)).collect();
-    if shown.is_empty() {
-        String::new()
-    } else {
-        format!(" Bands are {} intervals.", shown.join(" or "))
-    }
-}
-
 pub fn predicted(section: &Section, context: &Context) -> Result<Vec<View>> {
-    let (mut fans, mut profiles) = (Vec::new(), Vec::new());
+    let (mut fans, mut profiles, mut key) = (Vec::new(), Vec::new(), None);
     for (labels, lines) in &panels(&section.groups, Labels::candidate) {
         let predicted: Vec<Surface> =
             lines.iter().map(|(line, group)| Surface::new(group, context.trace(line))).collect();
@@ -153,13 +158,15 @@ pub fn predicted(section: &Section, context: &Context) -> Result<Vec<View>> {
             |pair: &[PlottedRate]| (pair[0].year, pair[0].age) == (pair[1].year, pair[1].age);
         if predicted.iter().any(|surface| surface.cells.windows(2).any(is_repeated)) {
             let note = "No charts: this table has been gathered, and holds a cell more than once.";
-            return Ok(vec![View { name: "Fan charts", note: note.into(), figures: Vec::new() }]);
+            return Ok(vec![View::new("Fan charts", note, Vec::new())]);
         }
         let observed = observations(labels, context);
         let years = profile_years(&predicted, &observed);
         let (Some(first), Some(last)) = (years.first(), years.last()) else { continue };
         let start = first - (2.0 * (last - first + 1.0)).clamp(PAST_YEARS.0, PAST_YEARS.1);
-        for age in fan_ages(&predicted, context) {
+        let ages = fan_ages(&predicted, context);
+        key = key.or((!ages.is_empty()).then_some(fans.len() + ages.len() / 2));
+        for age in ages {
             // A rate for ages 60-64 is not to be set beside one for age 60.
             let width =
                 cells().find(|cell| cell.age == age).map_or(1.0, |cell| cell.width.max(1.0));
@@ -172,16 +179,22 @@ pub fn predicted(section: &Section, context: &Context) -> Result<Vec<View>> {
             } else {
                 format!("age {age}")
             };
-            fans.push(figure(labels, &detail, "year", predicted.iter().chain(&observed), place));
+            fans.push(
+                figure(labels, &detail, "Year", [&predicted, &observed], place)
+                    .about(format!("death rate at {detail}")),
+            );
         }
         for &year in &years {
-            profiles.push(figure(
-                labels,
-                &format!("year {year}"),
-                "age",
-                predicted.iter().chain(&observed),
-                age_in(year),
-            ));
+            profiles.push(
+                figure(
+                    labels,
+                    &format!("year {year}"),
+                    "Age (years)",
+                    [&predicted, &observed],
+                    age_in(year),
+                )
+                .about(format!("death rates in {year}")),
+            );
         }
     }
     ensure!(
@@ -189,21 +202,10 @@ pub fn predicted(section: &Section, context: &Context) -> Result<Vec<View>> {
         "`{}` has none of the `ages`",
         section.name
     );
-    let bands = bands(section);
-    Ok(vec![
-        View {
-            name: "Fan charts",
-            note: format!("Predicted rates over time, with any recent observations.{bands}"),
-            figures: fans,
-        },
-        View {
-            name: "Age profiles",
-            note: format!(
-                "The first and last years predicted, and the last that was also observed.{bands}"
-            ),
-            figures: profiles,
-        },
-    ])
+    let fans =
+        View::new("Fan charts", "Predicted rates over time, with any recent observations.", fans);
+    let note = "The first and last years predicted, and the last that was also observed.";
+    Ok(vec![View { key, ..fans }, View::new("Age profiles", note, profiles)])
 }
 
 /// Observations get figures of their own only where no predictions are drawn over them.
@@ -221,30 +223,10 @@ pub fn observed(section: &Section, context: &Context) -> Option<View> {
             &group.labels,
             "",
             [&group.piece],
-            Plot::chart(Scale::Whole.titled("age"), per_thousand(), traces),
+            Chart::new(Scale::Whole.titled("Age (years)"), per_thousand(), traces),
         )
+        .about("death rates")
     };
     let figures = section.groups.iter().map(profile).collect();
-    Some(View { name: "Age profiles", note: "The first and last years observed.".into(), figures })
-}
-
-pub fn expectancies(section: &Section, context: &Context) -> View {
-    let mut figures = Vec::new();
-    for panel in &panels(&section.groups, Labels::candidate) {
-        for measure in ["e0", "e65"]
-            .into_iter()
-            .filter(|name| panel.1.iter().any(|(_, group)| group.has(name)))
-        {
-            let [lower, upper] = ["lower", "upper"].map(|bound| format!("{measure}_{bound}"));
-            let axes = [Scale::Whole.titled("year"), Scale::Linear.titled("years of life")];
-            figures.push(overlay(panel, measure, axes, |line, group| {
-                context.trace(line).banded(group.records(["year", measure, &lower, &upper]))
-            }));
-        }
-    }
-    View {
-        name: "Life expectancy",
-        note: format!("At birth and at age 65.{}", bands(section)),
-        figures,
-    }
+    Some(View::new("Age profiles", "The first and last years observed.", figures))
 }

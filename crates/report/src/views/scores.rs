@@ -2,11 +2,14 @@
 
 use graunt_mortality::SeriesId;
 
-use super::{Context, Dot, dot_plots, panels};
-use crate::figure::{Figure, Plot, Scale, Trace, View};
+use super::{Context, Dot, dot_plot, panels};
+use crate::figure::{Chart, Figure, Scale, Trace, View};
 use crate::labels::{Labels, grouped};
-use crate::ranking::{BREAKDOWNS, Ranking};
+use crate::ranking::{BREAKDOWNS, Ranking, can_decide};
 use crate::section::{Content, Group, Section, groups_of};
+use crate::words;
+use graunt_base::text::count;
+use graunt_numerics::statistics::mean;
 
 /// The levels of the intervals in these groups.
 pub fn levels<'a>(groups: impl IntoIterator<Item = &'a Group>) -> Vec<f64> {
@@ -19,12 +22,18 @@ pub fn levels<'a>(groups: impl IntoIterator<Item = &'a Group>) -> Vec<f64> {
     levels
 }
 
-pub fn view(section: &Section, context: &Context) -> View {
+/// What a backtest is pooled over.
+const POOLED: [&str; 3] = [SeriesId::POPULATION, SeriesId::SEX, "window"];
+
+pub fn views(section: &Section, context: &Context) -> Vec<View> {
     let breakdowns = |group: &Group| -> Vec<&str> {
         BREAKDOWNS.into_iter().filter(|by| group.has(by)).collect()
     };
-    let mut figures = Vec::new();
+    let (mut figures, mut means) = (Vec::new(), Vec::new());
     for (by, groups) in grouped(section.groups.iter().map(|group| (breakdowns(group), group))) {
+        if let [only] = by[..] {
+            means.extend(pooled(&groups, only, context));
+        }
         figures.extend(if by.is_empty() {
             dots(groups, context)
         } else {
@@ -34,11 +43,90 @@ pub fn view(section: &Section, context: &Context) -> View {
     let has_coverage =
         section.groups.iter().any(|group| group.labels.get("metric") == Some("picp"));
     let note = if has_coverage {
-        "`picp` is coverage: the share of observed rates inside their interval."
+        "Coverage is the share of observed values inside their interval."
     } else {
         ""
     };
-    View { name: "Scores", note: note.into(), figures }
+    // Errors by horizon tell most about a forecast.
+    let offered = |view: View| {
+        let decides = |figure: &Figure| figure.labels.get("metric").is_some_and(can_decide);
+        let along = |title: String| {
+            view.figures.iter().position(|own| decides(own) && own.chart.x.title == title)
+        };
+        View {
+            key: ["horizon", "year", "age"].into_iter().find_map(|by| along(words::heading(by))),
+            ..view
+        }
+    };
+    let pooling =
+        "Each point is the plain mean over the series and windows that all the lines have there.";
+    let means = (!means.is_empty()).then(|| View::new("Pooled scores", pooling, means));
+    means.into_iter().chain([View::new("Scores", note, figures)]).map(offered).collect()
+}
+
+/// The candidates' mean scores along `by`, where there are several populations or windows.
+fn pooled(groups: &[&Group], by: &str, context: &Context) -> Vec<Figure> {
+    let apart = |labels: &Labels| labels.split(|name| POOLED.contains(&name));
+    let figure = |(labels, lines): (&Labels, &Vec<(Labels, &Group)>)| {
+        let candidates = grouped(lines.iter().map(|(line, group)| (apart(line).1, *group)));
+        let series = grouped(lines.iter().map(|(line, _)| (apart(line).0, ()))).len();
+        if series < 2 {
+            return None;
+        }
+        // For each place and series, the candidates' positions and values.
+        let cells = grouped(candidates.values().enumerate().flat_map(|(at, groups)| {
+            groups.iter().flat_map(move |group| {
+                let known = group
+                    .records([by, "value"])
+                    .into_iter()
+                    .filter(|row| !(row[0] + row[1]).is_nan());
+                known.map(move |[place, value]| {
+                    ((place as i64, apart(&group.labels).0), (at, value))
+                })
+            })
+        }));
+        let common = cells.iter().filter(|(_, values)| values.len() == candidates.len());
+        let mut places = grouped(common.map(|((place, _), values)| (*place, values)));
+        places.sort_keys();
+        let traces = candidates.keys().enumerate().map(|(at, candidate)| {
+            let own = |all: &[&Vec<(usize, f64)>]| {
+                mean(all.iter().copied().flatten().filter(|own| own.0 == at).map(|own| own.1))
+            };
+            context
+                .trace(candidate)
+                .through(places.iter().map(|(&place, all)| (place as f64, own(all))))
+        });
+        let (metric, sources) = (labels.get("metric")?, lines.iter().map(|line| &line.1.piece));
+        let figure = Figure::new(
+            labels,
+            &format!("by {by}"),
+            sources,
+            along(by, metric, traces.collect(), context),
+        );
+        let subject = format!(
+            "{} by {by}, mean over {}",
+            words::bare(&words::name(metric)),
+            count(series, "series")
+        );
+        (!places.is_empty()).then(|| figure.about(subject))
+    };
+    let split = |labels: &Labels| {
+        let (candidate, _) = labels.candidate();
+        labels
+            .split(|name| POOLED.contains(&name) || (name != "by" && candidate.get(name).is_some()))
+    };
+    panels(groups.iter().copied(), split).iter().filter_map(figure).collect()
+}
+
+fn along(by: &str, metric: &str, mut traces: Vec<Trace>, context: &Context) -> Chart {
+    if metric == "picp" {
+        traces.extend(nominal_level(&traces, context));
+    }
+    Chart::new(
+        Scale::Whole.titled(words::heading(by)),
+        Scale::Linear.titled(words::heading(metric)),
+        traces,
+    )
 }
 
 /// A row for each population, or without populations for each candidate.
@@ -55,29 +143,16 @@ fn dots(groups: Vec<&Group>, context: &Context) -> Vec<Figure> {
             let row = line.get(SeriesId::POPULATION).map_or_else(
                 || {
                     style.name.clear();
-                    candidate.values().join(", ")
+                    candidate.in_words()
                 },
                 String::from,
             );
-            source.numbers("value").into_iter().map(move |value| Dot {
-                row: row.clone(),
-                value,
-                style: style.clone(),
-                sources: vec![source],
-            })
+            let values = source.numbers("value").into_iter();
+            values.map(move |value| Dot::new(row.clone(), value, style.clone(), source))
         });
-        let first = &lines[0].0;
-        let rows = if first.get(SeriesId::POPULATION).is_some() {
-            SeriesId::POPULATION.into()
-        } else {
-            first.names().collect::<Vec<_>>().join(", ")
-        };
-        figures.extend(dot_plots(
-            labels,
-            "",
-            [labels.get("metric").unwrap_or_default(), &rows],
-            dots.collect(),
-        ));
+        let metric = words::heading(labels.get("metric").unwrap_or_default());
+        let figure = dot_plot(labels, "", [&metric, ""], dots.collect());
+        figures.extend(figure.map(|figure| figure.about(words::bare(&metric))));
     }
     figures
 }
@@ -107,17 +182,13 @@ fn lines(groups: Vec<&Group>, by: &[&str], context: &Context) -> Vec<Figure> {
             }
         }
         for (detail, drawn) in grouped(traces) {
-            let (sources, mut traces): (Vec<_>, Vec<_>) = drawn.into_iter().unzip();
-            if metric == "picp" {
-                traces.extend(nominal_level(&traces, context));
-            }
-            let plot =
-                Plot::chart(Scale::Whole.titled(by[0]), Scale::Linear.titled(metric), traces);
+            let (sources, traces): (Vec<_>, Vec<_>) = drawn.into_iter().unzip();
             let (_, unsaid) =
                 labels.split(|name| name == "metric" || labels.get(name) == Some(by[0]));
+            let figure = Figure::new(labels, "", sources, along(by[0], metric, traces, context));
             figures.push(Figure {
-                title: unsaid.title(&detail),
-                ..Figure::new(labels, "", sources, plot)
+                name: unsaid.title(&detail),
+                ..figure.about(words::in_text(&detail))
             });
         }
     }
@@ -129,7 +200,7 @@ fn nominal_level(traces: &[Trace], context: &Context) -> Option<Trace> {
     let predictions = || groups_of(context.sections, Content::Predictions);
     let [level] = levels(predictions())[..] else { return None };
     let name =
-        format!("nominal level in {}", predictions().find(|group| group.has("level"))?.piece.port);
+        format!("Nominal level in {}", predictions().find(|group| group.has("level"))?.piece.port);
     let places = || traces.iter().flat_map(|trace| &trace.points).map(|point| point.0);
     let ends = [places().reduce(f64::min)?, places().reduce(f64::max)?];
     Some(Trace { name, ..Trace::default() }.through(ends.map(|x| (x, level))))
@@ -138,15 +209,20 @@ fn nominal_level(traces: &[Trace], context: &Context) -> Option<Trace> {
 /// The ranking's first column, as a figure.
 pub fn ranked(ranking: &Ranking, context: &Context) -> View {
     let dots = ranking.places.iter().filter(|_| ranking.places.len() > 1).map(|place| Dot {
-        row: place.candidate.values().join(", "),
+        row: place.candidate.in_words(),
         value: place.value,
+        bounds: [f64::NAN; 2],
         style: Trace { name: String::new(), ..context.trace(&place.candidate) },
         sources: place.sources.clone(),
     });
-    let rows: Vec<&str> =
-        ranking.places.iter().take(1).flat_map(|place| place.candidate.names()).collect();
-    let title = format!("Mean {} in {}", ranking.metric, ranking.source);
-    let figures =
-        dot_plots(&Labels::default(), &title, [ranking.metric, &rows.join(", ")], dots.collect());
-    View { name: "", note: String::new(), figures }
+    let name = format!("Mean {} in {}", ranking.metric, ranking.source);
+    let metric = words::heading(ranking.metric);
+    let figure = dot_plot(&Labels::default(), &name, [&metric, ""], dots.collect());
+    View::new(
+        "",
+        "",
+        Vec::from_iter(
+            figure.map(|figure| figure.about(format!("{}, the best first", words::bare(&metric)))),
+        ),
+    )
 }

@@ -3,8 +3,8 @@
 use graunt_base::table::Value;
 use graunt_base::text::count;
 
-use super::{Dot, dot_plots};
-use crate::figure::{Figure, Mark, Plot, Scale, Trace, View};
+use super::{Dot, dot_plot};
+use crate::figure::{Chart, Figure, Mark, Scale, Trace, View};
 use crate::labels::grouped;
 use crate::section::{Group, Section};
 
@@ -18,7 +18,7 @@ pub fn view(section: &Section) -> View {
     if failed > 0 {
         note += &format!(" Not drawn: {} without a loss.", count(failed, "row"));
     }
-    View { name: "Search", note, figures: section.groups.iter().flat_map(figures).collect() }
+    View::new("Search", note, section.groups.iter().flat_map(figures).collect())
 }
 
 /// The rows that have a loss, under the style of their rung. The best trial's last row comes again in black.
@@ -49,14 +49,11 @@ fn figures(group: &Group) -> Vec<Figure> {
         if !group.has(column) {
             let (names, losses) = (&group.texts(column), &losses);
             let dots = styled.iter().flat_map(|(style, rows)| {
-                rows.iter().map(move |&row| Dot {
-                    row: names[row].clone(),
-                    value: losses[row],
-                    style: style.clone(),
-                    sources: vec![group],
+                rows.iter().map(move |&row| {
+                    Dot::new(names[row].clone(), losses[row], style.clone(), group)
                 })
             });
-            return dot_plots(&group.labels, &detail, ["loss", column], dots.collect());
+            return dot_plot(&group.labels, &detail, ["Loss", column], dots.collect());
         }
         let places = group.numbers(column);
         let traces = styled.iter().map(|(style, rows)| {
@@ -71,8 +68,8 @@ fn figures(group: &Group) -> Vec<Figure> {
             false => Scale::Linear,
         };
         let y = if losses.iter().any(|&loss| loss <= 0.0) { Scale::Linear } else { Scale::Ratio };
-        let plot = Plot::chart(x.titled(column), y.titled("loss"), traces);
-        vec![Figure::new(&group.labels, &detail, [&group.piece], plot)]
+        let plot = Chart::new(x.titled(column), y.titled("Loss"), traces);
+        Some(Figure::new(&group.labels, &detail, [&group.piece], plot))
     };
     ["trial"].into_iter().chain(options).flat_map(against).collect()
 }

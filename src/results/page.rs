@@ -1,12 +1,22 @@
-//! Puts into a report's page the warnings of the tasks behind each of its sections.
+//! Puts into a report's page what only the tasks behind it can tell: their warnings, and the references of their methods.
 
 use std::collections::HashSet;
 
-use graunt_engine::provenance::{TaskEntry, steps_among};
-use graunt_report::{Upstream, with_warnings};
+use graunt_engine::provenance::{Lineage, TaskEntry, steps_among};
+use graunt_report::{Method, Upstream, with_references, with_warnings};
 
 /// `tasks` has the report's own, and all that it descends from.
-pub(crate) fn page_with_warnings(page: &str, report: &str, tasks: &[TaskEntry]) -> String {
+pub(crate) fn completed_page(page: &str, report: &str, tasks: &[TaskEntry]) -> String {
+    let lineage = Lineage::of("", tasks, vec![report.into()]);
+    let methods = lineage.tasks.iter().map(|task| &task.step).map(|step| Method {
+        step: &step.name,
+        names: step.methods().iter().map(String::as_str).collect(),
+        options: step.options().collect(),
+    });
+    with_references(&warned(page, report, tasks), &methods.collect::<Vec<_>>())
+}
+
+fn warned(page: &str, report: &str, tasks: &[TaskEntry]) -> String {
     let steps = steps_among(tasks);
     with_warnings(page, |ports| {
         let links = steps.get(report).into_iter().flat_map(|(_, step)| &step.inputs);
