@@ -119,4 +119,6 @@ steps:
       checks: checks
       forecasts: best
       observed: shown
-    with: { title: Networks stacked with classical models }
+    with:
+      title: Networks stacked with classical models
+      headings: { errors: Accuracy of the blend, errors_of_parts: Accuracy of each model, weights: Weights in the blend }

@@ -103,4 +103,6 @@ steps:
       accuracy: accuracy
       coverage: coverage
       observed: adults
-    with: { title: Mortality by deprivation group }
+    with:
+      title: Mortality by deprivation group
+      headings: { coverage: How well the intervals held }

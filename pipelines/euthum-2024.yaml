@@ -120,4 +120,6 @@ steps:
       forecasts: forecasts
       residuals: in_sample.cells
       observed: adults
-    with: { title: "Euthum, Scherer and Ungolo (2024)" }
+    with:
+      title: "Euthum, Scherer and Ungolo (2024)"
+      headings: { fits: How well the models fit the training years }

@@ -134,12 +134,19 @@ steps:
       gap_by_age: gap_by_age
       standardised: standardised
       expectancies: expectancies
-    with: { title: Inequality in mortality }
+    with:
+      title: Inequality in mortality
+      headings: { early_deaths: Inequality in deaths before 75, gap_by_age: The ages that make the gap }
 
   outlook:
     when: $horizon
     uses: report
-    inputs: { e0: e0_figure, forecast: future_indices, groups: future_indices.groups, observed: indices }
+    inputs:
+      e0: e0_figure
+      forecast: future_indices
+      groups: future_indices.groups
+      observed: indices
+      observed_groups: indices.groups
     with:
       title: Will the gap close?
       headings: { e0: "Life expectancy by deprivation, observed and forecast" }

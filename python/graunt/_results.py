@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas
     import pyarrow
 
-#: Labels on a step's axes, by the axis.
+#: Labels on a step's axes, or values in a table's columns, by the name. A list or a range keeps several.
 Where = Mapping[str, Any] | None
 
 
@@ -86,7 +86,7 @@ class Results:
         return dict(about["steps"])
 
     def pandas(self, target: str, where: Where = None) -> pandas.DataFrame:
-        """A table, with a column of text for each axis. `where` keeps one label of some axes."""
+        """A table, with a column of text for each axis. `where` chooses its rows."""
         frame: pandas.DataFrame = self.arrow(target, where).to_pandas()
         return frame
 
@@ -105,9 +105,17 @@ class Results:
         """A plot, or a program's SVG file, which a notebook shows inline."""
         return Figure(self._file(target, ".svg", where).decode())
 
-    def export(self, target: str, path: PathLike, where: Where = None) -> list[Path]:
-        """Writes a result as `graunt export` does, and returns the paths of the files."""
-        printed = call(["export", f"--output={os.fspath(path)}", *self._naming(target, where)])
+    def export(self, target: str, path: PathLike, where: Where = None, **flags: Any) -> list[Path]:
+        """Writes a result as `graunt export` does, and returns the paths of the files.
+
+        `flags` are that command's: `columns`, `digits`, `across`, `brackets` and `words` for a
+        table, and `width`, `height` and `dpi` for a figure.
+        """
+        given = {name: value for name, value in flags.items() if value is not None}
+        switches = [name for name, value in given.items() if value is True]
+        values = pairs({name: own for name, own in given.items() if not isinstance(own, bool)})
+        arguments = [f"--{flag}" for flag in [f"output={os.fspath(path)}", *switches, *values]]
+        printed = call(["export", *arguments, *self._naming(target, where)])
         return [Path(os.fsdecode(line)) for line in printed.splitlines()]
 
     def trace(
@@ -134,9 +142,11 @@ class Results:
             return paths[0].read_bytes()
 
 
+def written(value: Any) -> str:
+    if isinstance(value, list):
+        return ",".join(map(written, value))
+    return json.dumps(value) if isinstance(value, bool) else str(value)
+
+
 def pairs(labels: Where) -> list[str]:
-    texts = {name: plain(label) for name, label in (labels or {}).items()}
-    return [
-        f"{name}={json.dumps(text) if isinstance(text, bool) else text}"
-        for name, text in texts.items()
-    ]
+    return [f"{name}={written(plain(label))}" for name, label in (labels or {}).items()]

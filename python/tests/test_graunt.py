@@ -181,6 +181,23 @@ def test_a_report_and_a_figure_show_inline(denmark: pd.DataFrame) -> None:
     assert graunt.run({"steps": {"own": drawing}})["own"]._repr_svg_() == "<svg/>\n"
 
 
+def test_a_plot_shows_inline_and_its_table_is_arranged() -> None:
+    sql = "SELECT 2000 + column1 AS year, column1 / 3.0 AS e0 FROM (VALUES (1), (2), (3))"
+    steps = {
+        "lives": {"uses": "query", "with": {"sql": sql}},
+        "drawn": {"uses": "plot", "inputs": {"lives": "lives"}, "with": {"x": "year", "y": "e0"}},
+    }
+    results = graunt.run({"steps": steps})
+    assert "Life expectancy at birth (years)" in results["drawn"]._repr_svg_()
+    [picture] = results.export("drawn", "drawn.png", width="400px", dpi=100)
+    assert int.from_bytes(picture.read_bytes()[16:20], "big") == 400
+    assert list(results.pandas("lives", {"year": range(2002, 2004)})["year"]) == [2002, 2003]
+    [table] = results.export(
+        "lives", "lives.csv", {"year": [2001, 2003]}, columns=["year", "e0"], digits=1, words=True
+    )
+    assert table.read_text() == "Year,Life expectancy at birth (years)\n2001,0.3\n2003,1.0\n"
+
+
 def test_the_example_notebook_runs() -> None:
     shutil.copytree(CHECKOUT / "pipelines", "pipelines")
     Path("python").mkdir()

@@ -5,9 +5,12 @@ new_results <- function(id, cache) {
   structure(list(), id = id, cache = cache, class = "graunt_results")
 }
 
+# The program takes several values with commas between.
+joined <- function(value) paste(vapply(value, scalar_text, ""), collapse = ",")
+
 # The arguments that name a result.
 naming <- function(results, target = NULL, where = list()) {
-  filters <- flag("where", pairs(where, "where"))
+  filters <- flag("where", pairs(lapply(where, joined), "where"))
   c(filters, flag("cache", attr(results, "cache")), "--", attr(results, "id"), target)
 }
 
@@ -44,8 +47,12 @@ result <- function(results, target, where = list()) {
   structure(read_text(path), class = "graunt_page")
 }
 
-export <- function(results, target, path, where = list()) {
-  arguments <- c("export", flag("output", path.expand(path)), naming(results, target, where))
+export <- function(results, target, path, where = list(), ...) {
+  flags <- Filter(function(value) !is.null(value) && !isFALSE(value), list(...))
+  is_switch <- vapply(flags, isTRUE, NA)
+  flags <- c(names(flags)[is_switch], pairs(lapply(flags[!is_switch], joined), "..."))
+  flags <- c(flag("output", path.expand(path)), sprintf("--%s", flags))
+  arguments <- c("export", flags, naming(results, target, where))
   invisible(unlist(strsplit(as.character(call_program(arguments)), "\n", fixed = TRUE)))
 }
 

@@ -11,7 +11,7 @@
 \usage{
 result(results, target, where = list())
 
-export(results, target, path, where = list())
+export(results, target, path, where = list(), ...)
 
 load_run(run = "last", cache = NULL)
 
@@ -20,8 +20,10 @@ runs(cache = NULL)
 \arguments{
   \item{results}{From \code{\link{run}} or \code{load_run}.}
   \item{target}{\code{"STEP"} or \code{"STEP.OUTPUT"}.}
-  \item{where}{The label to keep on some of the step's axes, by name.}
+  \item{where}{The labels to keep on some of the step's axes, or the values in some columns of a table, by name.}
   \item{path}{Where to write, as for \command{graunt export}.}
+  \item{...}{That command's flags: \code{columns}, \code{digits}, \code{across}, \code{brackets} and \code{words} for a
+    table, and \code{width}, \code{height} and \code{dpi} for a figure.}
   \item{run}{\code{"last"}, \code{"last~N"}, either end of a run's id, or a bundle's path.}
   \item{cache}{The cache folder.}
 }

@@ -108,3 +108,18 @@ stopifnot(
 
 options(graunt.binary = "absent")
 fails(graunt::runs(), "graunt_error", "pip install")
+
+# A plot is a page, and its table can be arranged.
+sql <- "SELECT 2000 + column1 AS year, column1 / 3.0 AS e0 FROM (VALUES (1), (2), (3))"
+plotted <- graunt::run(list(steps = list(
+  lives = list(uses = "query", with = list(sql = sql)),
+  drawn = list(uses = "plot", inputs = list(lives = "lives"), with = list(x = "year", y = "e0"))
+)))
+path <- graunt::export(
+  plotted, "lives", tempfile(fileext = ".csv"), list(year = c(2001, 2003)),
+  columns = c("year", "e0"), digits = 1, words = TRUE
+)
+stopifnot(
+  grepl("Life expectancy at birth (years)", plotted[["drawn"]], fixed = TRUE),
+  identical(readLines(path), c("Year,Life expectancy at birth (years)", "2001,0.3", "2003,1.0"))
+)

@@ -78,7 +78,7 @@ fn show_and_export_refuse_what_they_cannot_give() {
     project.graunt("show", &["fit"]).fails(2, &["is a model, not a table"]);
     project.graunt("show", &["fit.sumary"]).fails(2, &["did you mean `summary`?"]);
     project.graunt("export", &["fit", "-o", "a.onnx"]).fails(2, &["holds no network"]);
-    project.graunt("export", &["data", "-o", "a.xls"]).fails(2, &[".parquet, .csv or .json"]);
+    project.graunt("export", &["data", "-o", "a.xls"]).fails(2, &[".parquet, .csv, .json, .xlsx"]);
     project.graunt("export", &["fit.summary", "-o", "out/a.csv"]).succeeds();
     assert_eq!(project.read("out/a.csv"), project.csv("fit.summary", &[]));
 }
@@ -101,6 +101,6 @@ steps:
     project.run();
     let reports = project.files("reports/*.html");
     let page = fs::read_to_string(&reports[0]).unwrap();
-    assert_says(&page, &["&lt;script&gt; male, age 61", "&lt;i&gt;", "../&lt;b&gt;", "<svg"]);
+    assert_says(&page, &["age 61: &lt;script&gt;, males", "&lt;i&gt;", "../&lt;b&gt;", "<svg"]);
     assert!(!page.contains("<script>") && !page.contains("<b>"));
 }

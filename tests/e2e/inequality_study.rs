@@ -33,8 +33,8 @@ fn the_study_finds_the_simulated_gradient_and_draws_each_result() {
         );
     }
     let views = [
-        "slope index of e0",
-        "relative index of standardised rate",
+        "Slope index of life expectancy at birth (years)",
+        "Relative index of standardised death rate",
         "Gradient",
         "Contributions",
         "Running total",
@@ -45,8 +45,23 @@ fn the_study_finds_the_simulated_gradient_and_draws_each_result() {
     assert_says(&project.read("reports/inequality.html"), &views);
     assert_says(
         &project.read("reports/inequality-outlook.html"),
-        &["slope index of e0", "<polygon", "p_closed"],
+        &[
+            "The predicted gap in life expectancy",
+            ">Observed<",
+            ">Forecast<",
+            ">Predicted<",
+            "p_closed",
+        ],
     );
+    // The gap in death rates is told as the most deprived minus the least.
+    let men = [("sex", "male"), ("year", "2019"), ("measure", "gap")];
+    for (table, sign) in [(indices, 1.0), (show(&project, "early_deaths"), -1.0)] {
+        let told = format!("for males {:.1} in 2019 (", sign * table.only(&men).number("value"));
+        assert_says(
+            &project.read("reports/inequality.html"),
+            &[&told, "Mackenbach", "Chiang", "Eurostat", "Arriaga", "Dobson"],
+        );
+    }
 }
 
 #[test]

@@ -80,7 +80,7 @@ fn the_page_on_reports_can_be_followed() {
     assert_says(&follow("docs/reports.md", &project), &["Ranked by mdape"]);
     assert_says(
         &project.read("reports/study.html"),
-        &["Fan charts", "mdape by horizon", "Relative differences"],
+        &["Fan charts", "percentage error by horizon", "Relative differences"],
     );
 }
 

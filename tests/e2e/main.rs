@@ -20,6 +20,7 @@ mod containers;
 mod coverage;
 mod demography;
 mod errors;
+mod figures;
 mod file_systems;
 mod including;
 mod indirect;

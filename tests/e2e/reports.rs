@@ -57,14 +57,16 @@ fn each_input_gets_its_views_and_each_figure_its_hashes() {
         "Age profiles",
         "Residuals",
         "Parameters",
-        "picp by age",
+        "Coverage of intervals by age",
+        "<h2>Accuracy by population and sex</h2>",
+        "Lee, R. D. and Carter, L. R. (1992)",
         "Pipeline",
     ];
     assert_says(&project.read(PAGE), &views);
     assert_says(&file(&project, "pipeline.svg"), &["bootstrap", "fits → bands", "10 tasks"]);
 
     let fan = file(&project, "bands-fan-charts-a-female-age-64-window-2010-2012.svg");
-    assert_says(&fan, &["xmlns=", ">lee_carter<", ">observed<", "<polygon"]);
+    assert_says(&fan, &["xmlns=", ">Lee–Carter<", ">Observed<", ">95% interval<"]);
     let records = project
         .files("cache/tasks/*/*.json")
         .into_iter()
@@ -97,6 +99,64 @@ fn tables_become_files_and_the_ranking_is_of_whole_scores() {
         let sum: f64 = own.map(|row| row.number("value")).sum();
         assert_near(place.number("mdape"), sum / 4.0, 1e-12, "the mean over four series");
     }
+}
+
+#[test]
+fn the_findings_are_those_of_the_tables() {
+    let project = forecasts(&["A", "B"]);
+    let places = Csv::parse(&file(&project, "ranking.csv"));
+    let (errors, coverage) = (places.numbers("mdape"), places.numbers("picp"));
+    let best = if places.rows().next().unwrap().text("model") == "cbd" {
+        "Cairns–Blake–Dowd"
+    } else {
+        "Lee–Carter"
+    };
+    let lead = format!(
+        "{best} has the best median absolute percentage error on average: {:.2}",
+        errors[0]
+    );
+    let held = format!("{:.1}% ({best})", 100.0 * coverage[0]);
+    assert_says(
+        &project.read(PAGE),
+        &[&lead, &held, "chance was not tested here", "are meant to hold 95%"],
+    );
+    assert!(!project.read(PAGE).contains("Hansen"));
+
+    let tested = "  tests: { uses: compare, inputs: { cells: errors.cells } }
+  tested: { uses: report, inputs: { errors: errors, tests: tests.best }, with: { headings: { tests: Mine } } }\n";
+    project.write(PIPELINE, project.read(PIPELINE) + tested);
+    project.run();
+    let in_set = project.show("tests.best").matching("in_set", "true").count();
+    let verdict = ["is more than chance: it is alone", "may be chance"][in_set - 1];
+    assert_says(
+        &project.read("reports/study-tested.html"),
+        &[verdict, "Hansen, P. R.", "<h2>Mine</h2>"],
+    );
+}
+
+#[test]
+fn a_backtest_is_pooled_over_the_series_that_all_models_have() {
+    let project = forecasts(&["A", "B"]);
+    project.edit(PIPELINE, "by: age }", "by: [population, sex, horizon] }");
+    project.run();
+    let pooled = file(&project, "by_age-pooled-scores-by-horizon-mdape.svg");
+    assert_says(&pooled, &["by horizon, mean over 4 series", ">Years ahead<", ">Lee–Carter<"]);
+}
+
+#[test]
+fn hundreds_of_areas_share_one_dot_plot() {
+    let project = Project::of_steps(
+        "made: { uses: simulate, with: { areas: 100, ages: 0..99, years: 2000 } }
+        lives: { uses: life_table, inputs: { data: made } }
+        report: { uses: report, inputs: { lives: lives } }",
+    );
+    project.run();
+    let dots = file(&project, "lives-populations-compared-male-e0.svg");
+    let value =
+        |rest: &str| rest.split_once(": ").unwrap().1.split('<').next().unwrap().parse().unwrap();
+    let values: Vec<f64> = dots.split("<title>").skip(1).map(value).collect();
+    assert!(values.len() == 100 && values.is_sorted_by(|a, b| a >= b));
+    assert_says(&dots, &["of the 100 names are written"]);
 }
 
 #[test]
@@ -137,7 +197,7 @@ fn gathered_tables_are_drawn_by_their_columns() {
     project.run();
     assert_says(
         &project.read("reports/study-later.html"),
-        &["A male, age 64", ">cbd</text>", ">lee_carter</text>"],
+        &["Death rate at age 64: A, males", ">Cairns–Blake–Dowd</text>", ">Lee–Carter</text>"],
     );
 }
 
@@ -197,7 +257,7 @@ fn trials_and_training_are_known_by_their_columns() {
         &project.read(PAGE),
         &[
             "Training curves",
-            ">validation_loss</text>",
+            ">Validation</text>",
             "weights of networks are not drawn",
             "1 row without a loss",
         ],
@@ -247,8 +307,9 @@ fn the_selectors_work_in_a_browser_and_text_stays_text() {
     let actions = [
         "#s1 .more button",
         "population=zz",
-        "sex=male",
-        "model=cbd",
+        "sex=Males",
+        "model=Cairns–Blake–Dowd",
+        "#s2 summary:has(.chosen)",
         "#s1 summary:has(.chosen)",
         "population=<script>",
         "#s1 button[data-svg]",
@@ -256,36 +317,67 @@ fn the_selectors_work_in_a_browser_and_text_stays_text() {
         &format!("population={HOSTILE}"),
     ];
     let looks = browse(&project, &actions);
-    let [opening, more, zz, male, cbd, unfolded, script, _, _, hostile] = &looks[..] else {
+    let [opening, more, zz, male, cbd, errors, unfolded, script, _, _, hostile] = &looks[..] else {
         panic!()
     };
     let count =
         |look, what, phrase| texts(look, what).iter().filter(|text| text.contains(phrase)).count();
+    let fans = |look, series: &str| {
+        let is_one =
+            |title: &&str| title.starts_with("Death rate at age") && title.contains(series);
+        texts(look, "figures").into_iter().filter(is_one).count()
+    };
 
-    assert_eq!(count(opening, "figures", "zz "), 0);
+    assert_eq!(count(opening, "figures", "zz,"), 0);
     assert_eq!(texts(more, "figures").len(), texts(opening, "figures").len() + 12);
-    assert_eq!([count(zz, "figures", "zz female, age"), count(zz, "figures", "A ")], [3, 0]);
-    assert_eq!([count(male, "figures", "zz male, age"), count(male, "figures", "female")], [3, 0]);
-    assert!(count(male, "lines", "lee_carter") > 0 && count(cbd, "lines", "cbd") > 0);
-    assert_eq!([count(cbd, "lines", "lee_carter"), count(cbd, "figures", "lee_carter")], [0, 0]);
+    assert_eq!([fans(zz, "zz, females"), count(zz, "figures", "A,")], [3, 0]);
+    assert_eq!([fans(male, "zz, males"), count(male, "figures", "female")], [3, 0]);
+    assert!(count(male, "lines", "Carter") > 0 && count(cbd, "lines", "Cairns") > 0);
+    assert_eq!([count(cbd, "lines", "Carter"), count(cbd, "figures", "Carter")], [0, 0]);
     // The rows of `errors`, and then those of `bands` too: 3 years by 8 ages.
     assert_eq!(
-        [count(cbd, "rows", "cbd zz male"), count(unfolded, "rows", "cbd zz male")],
+        [count(errors, "rows", "Dowd zz Males"), count(unfolded, "rows", "Dowd zz Males")],
         [2, 26]
     );
-    assert_eq!(count(unfolded, "rows", "female"), 0);
+    assert_eq!(count(unfolded, "rows", "Females"), 0);
 
     assert!(texts(script, "options").contains(&"<script>"));
-    assert_eq!(
-        [count(script, "drawn", "<script> male, age"), count(script, "rows", "<script> male")],
-        [3, 26]
-    );
+    assert_eq!([fans(script, "<script>, males"), count(script, "rows", "<script> Males")], [3, 26]);
     assert!(count(hostile, "drawn", HOSTILE) > 0);
     assert_says(
         &fs::read_to_string(&project.files("saved/*.svg")[0]).unwrap(),
-        &["&lt;script&gt; male, age 62"],
+        &["age 62: &lt;script&gt;, males"],
     );
     assert_eq!(project.read("saved/errors.csv"), project.csv("errors", &[]));
+}
+
+#[test]
+#[ignore = "needs Chromium, ChromeDriver and Python with selenium"]
+fn the_page_opens_with_its_findings_and_fits_a_phone_and_paper() {
+    let project =
+        forecasts(&["A", "A population with a name that goes on and on and then on again"]);
+    let looks = browse(
+        &project,
+        &["#findings .hashes summary", "#s2 summary:has(.chosen)", "@375", "@700", "@print"],
+    );
+    let [desk, unfolded, _, phone, _, paper] = &looks[..] else { panic!() };
+    let text = |look: &Value| look["text"].as_str().unwrap().to_string();
+    assert!(text(desk).starts_with("study\nFindings\nOf the 2 compared"), "{:.200}", text(desk));
+    assert!(
+        ["mdape", "picp", "by_age", "lee_carter"].iter().all(|name| !text(desk)
+            .split("References")
+            .next()
+            .unwrap()
+            .contains(name))
+    );
+    let lineages = [desk, unfolded, paper].map(|look| text(look).matches("graunt trace").count());
+    assert!(lineages[1] > lineages[0] && lineages[0] <= 1 && lineages[2] == 0, "{lineages:?}");
+    for look in [desk, phone, paper] {
+        assert!(look["is_too_wide"] == false && look["spilling"] == 0);
+        assert!(look["least_letter"].as_f64().unwrap() > 8.5, "{}", look["least_letter"]);
+        assert!(texts(look, "opening").len() == 2 && look["opening"] == desk["opening"]);
+    }
+    assert!(phone["scrolling"] != 0 && paper["scrolling"] == 0 && paper["controls"] == 0);
 }
 
 #[test]
@@ -307,10 +399,10 @@ fn a_hundred_series_fit_in_a_page_and_each_can_be_selected() {
     assert_eq!(
         texts(&looks[0], "options")
             .iter()
-            .filter(|option| option.starts_with(char::is_uppercase))
+            .filter(|option| option.chars().all(|c| c.is_uppercase() || c == '_'))
             .count(),
         50
     );
     assert!(texts(&looks[0], "figures").len() < 40);
-    assert!(texts(&looks[1], "figures").contains(&"USA male, age 45"));
+    assert!(texts(&looks[1], "figures").contains(&"Death rate at age 45: USA, males"));
 }

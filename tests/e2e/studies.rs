@@ -50,7 +50,7 @@ fn the_quickstart_ends_with_a_ranking_and_a_report() {
     );
     assert_says(
         &study.project.read("reports/quickstart.html"),
-        &["Denmark female, age 73", "<polygon"],
+        &["age 73: Denmark, females", ">95% interval<"],
     );
 }
 
@@ -61,7 +61,7 @@ fn the_simulated_study_finds_its_gradient_and_says_it_is_simulated() {
     assert_says(&finished.stdout, &["Simulated data"]);
     assert_says(
         &study.project.read("reports/deprivation.html"),
-        &["Simulated data", "accuracy (simulated)"],
+        &["Simulated data", "Accuracy by population and sex (simulated)"],
     );
     let forecasts = study.show("forecasts");
     let rate = |group| {

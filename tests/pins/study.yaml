@@ -266,5 +266,5 @@ steps:
 
   plotted:
     uses: plot
-    inputs: { observed: men, forecast: scripted_paths }
-    with: { x: year, y: rate, lower: lower, upper: upper, colour: age, facet: population, where: { year: 2005.. }, y_scale: log }
+    inputs: { observed: men, forecast: scripted }
+    with: { x: year, y: rate, colour: age, facet: population, where: { year: 2005.. }, y_scale: log }

@@ -1,7 +1,7 @@
 """Uses a report in headless Chromium, and prints what it saw after each action as JSON.
 
 Usage: browse_report.py PAGE DOWNLOADS [ACTION ...], where an action is NAME=LABEL, which sets a
-selector, or a CSS selector to click.
+selector, @PIXELS or @print, which sets the screen's width or the medium, or a CSS selector to click.
 """
 
 import json
@@ -31,10 +31,25 @@ LOOK = """
 const all = (selector) => [...document.querySelectorAll(selector)];
 const texts = (selector) => all(selector).map((element) => element.textContent);
 const cells = (row) => [...row.cells].map((cell) => cell.textContent).join(" ");
+const shown = (selector) => all(selector).filter((element) => element.checkVisibility());
+const spills = (svg) => {
+  const frame = svg.getBoundingClientRect();
+  const boxes = [...svg.querySelectorAll("text")].map((text) => text.getBoundingClientRect());
+  return boxes.some((box) => box.left < frame.left - 2 || box.right > frame.right + 2);
+};
+const letterSize = (svg) => svg.getAttribute("font-size") * svg.getScreenCTM().a;
+const page = document.documentElement;
 return {
+  text: document.body.innerText,
+  is_too_wide: page.scrollWidth > page.clientWidth,
+  scrolling: all(".scroll").filter((table) => table.scrollWidth > table.clientWidth).length,
+  opening: shown(".overview svg").map((svg) => svg.getAttribute("aria-label")),
+  spilling: shown(".view svg, .overview svg").filter(spills).length,
+  least_letter: Math.min(...shown(".view svg, .overview svg").map(letterSize)),
+  controls: shown("button, select").length,
   figures: all(".view svg").map((svg) => svg.getAttribute("aria-label")),
   drawn: texts("svg text"),
-  lines: texts("g[data-labels]:not([opacity]) > title"),
+  lines: texts(".view g[data-labels]:not([opacity]) > title"),
   rows: all("tbody tr").filter((row) => !row.hidden).map(cells),
   options: texts("option"),
   scripts: document.scripts.length,
@@ -68,7 +83,12 @@ def start(downloads: Path) -> webdriver.Chrome:
 def act(browser: webdriver.Chrome, action: str, downloads: Path) -> None:
     wait = WebDriverWait(browser, PATIENCE, poll_frequency=0.05)
     name, is_choice, label = action.partition("=")
-    if is_choice:
+    if action == "@print":
+        browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
+    elif action.startswith("@"):
+        screen = {"width": int(action[1:]), "height": 800, "deviceScaleFactor": 1, "mobile": False}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+    elif is_choice:
         menu = browser.find_element(By.CSS_SELECTOR, f"select[data-name={name}]")
         Select(menu).select_by_visible_text(label)
     else:

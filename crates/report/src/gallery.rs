@@ -13,14 +13,13 @@ use super::parts::{File, prose, trace};
 use super::section::Piece;
 use super::write::svg;
 
-
 /// How many figures a view opens with.
 const OPENING: usize = 6;
 /// Figures are alike, so they compress well together. The script unpacks only the packs it needs.
 const PER_PACK: usize = 24;
 /// In points. A narrow figure can be read on a phone, and three stand side by side on a desk.
 const NARROW: f64 = 300.0;
-const WIDE: f64 = 560.0;
+const WIDE: f64 = 460.0;
 
 pub struct Gallery {
     view: View,
@@ -95,6 +94,12 @@ impl Gallery {
         &self.view.figures
     }
 
+    /// Figures of many panels are tall.
+    fn opening(&self) -> usize {
+        let is_tall = self.figures().first().is_some_and(|first| first.chart.panels.len() > 4);
+        if is_tall && self.figures().len() > 4 { OPENING / 2 } else { OPENING }
+    }
+
     fn kept(&self) -> usize {
         self.figures().len().min(PER_PACK * self.packs.len())
     }
@@ -138,7 +143,7 @@ impl Gallery {
         Ok(())
     }
 
-    /// Those that it opens with, or every one.
+    /// The first few, or every one.
     pub fn files(&self, every: bool) -> Result<Vec<File>> {
         let named = self.file_names.iter().zip(self.figures()).take(if every {
             usize::MAX
@@ -157,18 +162,19 @@ impl Gallery {
         if figures.is_empty() {
             return Ok(html! { @if !note.is_empty() { p.note { (prose(note)) } } });
         }
+        let opening = self.opening();
         let labels: Vec<_> = figures[..self.kept()].iter().map(|figure| &figure.labels).collect();
         Ok(html! {
-            div.view data-index=(packed(&labels)?) data-packs=(self.packs.join(" ")) data-per-pack=(PER_PACK) data-opening=(OPENING) {
+            div.view data-index=(packed(&labels)?) data-packs=(self.packs.join(" ")) data-per-pack=(PER_PACK) data-opening=(opening) {
                 @if !name.is_empty() { h3 { (name) } }
                 @if !note.is_empty() { p.note { (prose(note)) } }
                 @if self.left_out() > 0 {
                     p.warning { "To keep the page small, it holds only the first " (self.kept()) " of these " (figures.len()) " figures." }
                 }
-                div.figures { @for position in 0..figures.len().min(OPENING) { (self.figure(position)?) } }
+                div.figures { @for position in 0..figures.len().min(opening) { (self.figure(position)?) } }
                 p.more {
-                    span.count { @if figures.len() > OPENING { (OPENING) " of " (self.kept()) " figures." } }
-                    " " button hidden[figures.len() <= OPENING] { "Show more" }
+                    span.count { @if figures.len() > opening { (opening) " of " (self.kept()) " figures." } }
+                    " " button hidden[figures.len() <= opening] { "Show more" }
                 }
             }
         })

@@ -35,12 +35,13 @@ fn with_all_sexes(view: &View) -> Option<Figure> {
     })
 }
 
-/// The study's own plots, and then at most one figure for each input and each kind of view.
+/// At most one for each input and each kind of view. The study's own plots come first, and only one more after them.
 pub fn figures<'a>(plots: Vec<Figure>, inputs: impl Iterator<Item = Vec<&'a View>>) -> Vec<Figure> {
+    let most = if plots.is_empty() { MOST } else { plots.len() + 1 };
     let (mut figures, mut kinds) = (plots, Vec::new());
     for views in inputs {
         let is_new = |view: &&View| view.key.is_some() && !kinds.contains(&view.name);
-        if let Some(view) = views.into_iter().find(is_new).filter(|_| figures.len() < MOST) {
+        if let Some(view) = views.into_iter().find(is_new).filter(|_| figures.len() < most) {
             kinds.push(view.name);
             figures.extend(with_all_sexes(view));
         }

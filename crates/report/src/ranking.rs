@@ -23,6 +23,8 @@ pub struct Ranking<'a> {
     pub source: &'a str,
     /// Whether other inputs have that metric too.
     pub is_one_of_several: bool,
+    /// Whether a value is the mean of several rows.
+    pub is_mean: bool,
     /// Whether the values are over the same cells.
     pub is_fair: bool,
     /// The best first.
@@ -167,7 +169,19 @@ impl<'a> Ranking<'a> {
             table = table.with(&finding.heading, finding.column);
         }
         let is_one_of_several = tallies.keys().filter(|(_, other)| *other == metric).count() > 1;
+        let is_mean =
+            common.is_none() && leading.values().any(|groups| known(groups, "value").count() > 1);
         let is_fair = common.is_some() || !is_uneven(leading);
-        Some(Ranking { caption, table, metric, source, is_one_of_several, is_fair, places, scores })
+        Some(Ranking {
+            caption,
+            table,
+            metric,
+            source,
+            is_one_of_several,
+            is_mean,
+            is_fair,
+            places,
+            scores,
+        })
     }
 }

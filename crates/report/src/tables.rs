@@ -91,6 +91,9 @@ fn grid(table: &Table, rows: usize) -> Markup {
             let words = words::cell(name, value);
             html! { td data-label=[(words != label).then_some(label)] { (words) } }
         }
+        Value::Float(level) if name == "level" && level < 1.0 => {
+            html! { td.number { (words::percent(level)) } }
+        }
         Value::Bool(flag) => html! { td { @if flag { "yes" } @else { "no" } } },
         _ => html! { td.number { (short(value)) } },
     };

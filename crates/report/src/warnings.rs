@@ -76,7 +76,7 @@ fn summary(warnings: &[&Upstream]) -> Markup {
     html! {
         li {
             @if warnings.is_empty() { "No step behind this report gave a warning, routine notes apart." } @else {
-                (count(warnings.len(), "warning")) " came from " (count(steps.len(), "step")) ". Each stands in the sections that it bears on."
+                (count(warnings.len(), "warning")) " came from " (count(steps.len(), "step")) "." @if kinds.len() > MOST_SUMMARISED { " Here are some; the sections below have them all." }
                 @for like in kinds.iter().take(MOST_SUMMARISED) {
                     div.warning {
                         code { (like[0].task) } " " (prose(like[0].text))
@@ -107,9 +107,9 @@ fn merged(warnings: &[&Upstream]) -> Markup {
     }
 }
 
-/// Fills each slot of a page with the warnings that `behind` gives for its ports.
+/// Fills each slot of a page with the warnings that `behind` gives for its ports. After its first time, one is folded.
 pub fn with_warnings<'a>(page: &str, behind: impl Fn(&[String]) -> Vec<Upstream<'a>>) -> String {
-    let mut pieces = page.split(SLOT.0);
+    let (mut pieces, mut shown) = (page.split(SLOT.0), IndexSet::new());
     let mut filled = pieces.next().unwrap_or_default().to_string();
     for (ports, rest) in pieces.map(|piece| piece.split_once(SLOT.1).unwrap_or(("", piece))) {
         let is_summary = ports.starts_with(SUMMARY);
@@ -120,10 +120,21 @@ pub fn with_warnings<'a>(page: &str, behind: impl Fn(&[String]) -> Vec<Upstream<
         let warnings = behind(&ports);
         let (routine, grave): (Vec<_>, Vec<_>) =
             warnings.iter().partition(|warning| warning.is_routine());
-        let notes = html! {
-            @if is_summary { (summary(&grave)) } @else { (merged(&grave)) }
-            @if !routine.is_empty() && !is_summary {
-                details.more { summary { (count(routine.len(), "routine note")) " on the data and the options" } (merged(&routine)) }
+        let notes = if is_summary {
+            summary(&grave)
+        } else {
+            let key = |warning: &Upstream<'a>| (warning.task, warning.text);
+            let (repeated, new): (Vec<_>, Vec<_>) =
+                grave.into_iter().partition(|own| shown.contains(&key(own)));
+            shown.extend(new.iter().map(|own| key(own)));
+            html! {
+                (merged(&new))
+                @if !repeated.is_empty() {
+                    details.warning { summary { "Also bearing on this: " (count(repeated.len(), "warning")) " from above" } (merged(&repeated)) }
+                }
+                @if !routine.is_empty() {
+                    details.more { summary { (count(routine.len(), "routine note")) " on the data and the options" } (merged(&routine)) }
+                }
             }
         };
         filled += &(notes.into_string() + rest);

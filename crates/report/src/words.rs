@@ -3,11 +3,13 @@
 use graunt_base::table::{Column, Table, Value};
 use graunt_mortality::SeriesId;
 
+use crate::section::Content;
+
 const METRICS: [(&str, &str); 13] = [
     ("mse", "mean squared error"),
     ("mae", "mean absolute error"),
     ("rmse", "root mean squared error"),
-    ("mdape", "median absolute error (%)"),
+    ("mdape", "median absolute percentage error"),
     ("mse_log", "mean squared error of logs"),
     ("mae_log", "mean absolute error of logs"),
     ("rmse_log", "root mean squared error of logs"),
@@ -19,7 +21,11 @@ const METRICS: [(&str, &str); 13] = [
     ("crps", "continuous ranked probability score"),
 ];
 
-const COLUMNS: [(&str, &str); 30] = [
+const COLUMNS: [(&str, &str); 34] = [
+    ("nobs", "cells"),
+    ("npar", "parameters"),
+    ("loglik", "log-likelihood"),
+    ("standardised rate", "standardised death rate"),
     ("age", "age (years)"),
     ("width", "width (years)"),
     ("horizon", "years ahead"),
@@ -52,7 +58,7 @@ const COLUMNS: [(&str, &str); 30] = [
     ("tau", "Kendall's tau"),
 ];
 
-const MODELS: [(&str, &str); 25] = [
+const MODELS: [(&str, &str); 28] = [
     ("auto", "Auto"),
     ("lee_carter", "Lee–Carter"),
     ("cbd", "Cairns–Blake–Dowd"),
@@ -76,6 +82,9 @@ const MODELS: [(&str, &str); 25] = [
     ("dnn", "Deep network"),
     ("mp_dnn", "Multi-population network"),
     ("pclm", "Composite link"),
+    ("improvement", "Improvement network"),
+    ("ungroup_dnn", "Ungrouping network"),
+    ("spline", "Spline"),
     ("beers", "Beers"),
     ("sprague", "Sprague"),
 ];
@@ -124,6 +133,12 @@ pub fn measure(measure: &str, indicator: &str) -> String {
     }
 }
 
+/// What a table of `standardise` holds.
+pub fn standardised(table: &Table) -> &'static str {
+    let is_ratio = table.column("expected").is_some();
+    if is_ratio { "standardised mortality ratio" } else { "standardised death rate" }
+}
+
 /// The heading of a column. What `value` holds, the rest of its table may tell.
 pub fn column(table: &Table, name: &str) -> String {
     let only = |column: &Column| {
@@ -138,6 +153,7 @@ pub fn column(table: &Table, name: &str) -> String {
         (Some(Some(metric)), ..) => heading(&metric),
         (None, Some(Some(own)), Some(indicator)) => capitalised(&self::measure(&own, indicator)),
         (None, None, Some(indicator)) => heading(indicator),
+        _ if Content::of(table) == Content::Standardised => capitalised(standardised(table)),
         _ => heading(name),
     }
 }

@@ -41,10 +41,9 @@ pub static TYPE: StepType = StepType {
 };
 
 /// Writes one HTML page with the findings, a section for each input and the references, and its figures and tables as
-/// files. A `plot` among the inputs stands with the findings. It ranks scores, and
-/// draws them, predictions (over any mortality data among the inputs), a score's `cells`, parameters, training
-/// curves, life expectancies, standardised rates, indices of inequality, decompositions, excess deaths, a
-/// deprivation index and the trials of a search.
+/// files. A `plot` among the inputs stands with the findings. It ranks scores, and draws them, predictions (over any
+/// mortality data among the inputs), a score's `cells`, parameters, training curves, life expectancies, standardised
+/// rates, indices of inequality, decompositions, excess deaths, a deprivation index and the trials of a search.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 struct Report {
@@ -54,7 +53,7 @@ struct Report {
     heat_maps: Vec<Measure>,
     /// The ages that get a fan chart; by default three.
     ages: Option<Ranges>,
-    /// Write every figure as an SVG file, and not just those that the page opens with.
+    /// Write every figure as an SVG file, and not just the first six of each view.
     every_figure: bool,
     /// Your own headings, by the input's name.
     #[serde(skip_serializing_if = "IndexMap::is_empty")]

@@ -36,6 +36,11 @@ pub fn of_ink(ink: Ink) -> Colour {
     }
 }
 
+pub fn pale(ink: Ink) -> Colour {
+    let channels = of_ink(ink).channels().map(|channel| 255 - (255 - u32::from(channel)) * 2 / 5);
+    Colour(channels.into_iter().fold(0, |colour, channel| colour << 8 | channel))
+}
+
 /// The colours of equal stretches of a scale, from its low end.
 pub fn steps(shades: Shades) -> Vec<Colour> {
     let shares = (0..RISING_STEPS).map(|step| step as f64 / (RISING_STEPS - 1) as f64);

@@ -57,8 +57,21 @@ pub fn legend(chart: &Chart, canvas: &Canvas, top: f64, notes: &mut Vec<String>)
     let (size, entries) = (canvas.font_size, entries(chart, notes));
     let (left, right) = (canvas.margin(), canvas.width - canvas.margin());
     let mut block = Block::default();
+    let length = |entries: &[&Trace]| -> f64 {
+        entries.iter().map(|trace| (SAMPLE + GAP) * size + font::width(&trace.name, size)).sum()
+    };
+    let title = Some(&chart.legend_title).filter(|title| !title.is_empty() && !entries.is_empty());
+    let title = title.map(|title| font::shortened(&format!("{title}:"), size, right - left));
+    let mut x = f64::INFINITY;
+    if let Some(title) = title {
+        (x, block.height) = (left + font::width(&title, size) + GAP * size, LINE * size);
+        block.shapes.push(Text::new((left, top + size), &title, size, Anchor::Start).into());
+    }
     for (are_styles, entries) in [(false, entries), (true, chart.styles.iter().collect())] {
-        let mut x = f64::INFINITY;
+        // Each kind starts a line, unless all of it fits on the present one.
+        if x + length(&entries) > right {
+            x = f64::INFINITY;
+        }
         let mut place = |width: f64, height: &mut f64| {
             if x + width > right {
                 (x, *height) = (left, *height + LINE * size);
@@ -66,11 +79,6 @@ pub fn legend(chart: &Chart, canvas: &Canvas, top: f64, notes: &mut Vec<String>)
             x += width + GAP * size;
             (x - width - GAP * size, top + *height - 0.3 * size)
         };
-        if !are_styles && !entries.is_empty() && !chart.legend_title.is_empty() {
-            let title = font::shortened(&format!("{}:", chart.legend_title), size, right - left);
-            let at = place(font::width(&title, size), &mut block.height);
-            block.shapes.push(Text::new(at, &title, size, Anchor::Start).into());
-        }
         for trace in entries {
             let name = font::shortened(&trace.name, size, right - left - SAMPLE * size);
             let (x, y) = place(SAMPLE * size + font::width(&name, size), &mut block.height);

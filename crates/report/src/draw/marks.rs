@@ -123,10 +123,13 @@ impl Frame<'_> {
         let (bars, bands): (Vec<_>, Vec<_>) =
             stretches.map(outline).partition(|outline| outline.len() == 2);
         let ink = if matches!(trace.mark, Mark::Bars(_)) { Ink::Black } else { trace.ink };
+        // Crowded bars would hide their symbols.
+        let is_crowded = self.radius(chart) < 0.5 * SYMBOL_RADIUS * self.font_size;
+        let colour = if is_crowded { colours::pale(ink) } else { colours::of_ink(ink) };
         let width = (0.1 * self.font_size).min(0.4 * self.radius(chart));
         let bands = (!bands.is_empty()).then(|| self.areas(bands.into_iter(), ink, opacity));
-        let bars = (!bars.is_empty())
-            .then(|| Shape::lines(self.lines(bars.into_iter()), colours::of_ink(ink), width));
+        let bars =
+            (!bars.is_empty()).then(|| Shape::lines(self.lines(bars.into_iter()), colour, width));
         bands.into_iter().chain(bars).collect()
     }
 

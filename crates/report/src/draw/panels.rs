@@ -12,7 +12,7 @@ use crate::figure::{Chart, Mark, Panel};
 
 /// Lengths are in sizes of the font.
 const NARROWEST: f64 = 13.0;
-const BETWEEN: f64 = 1.6;
+const BETWEEN: f64 = 2.2;
 const NAMED_ROW: f64 = 1.25;
 const NOTCH: f64 = 0.3;
 /// More names than these share the height of half as many, and only some are written.
@@ -61,7 +61,7 @@ fn widest(ticks: &[Tick], size: f64) -> f64 {
 fn x_ticks(ruler: &Ruler, width: f64, size: f64) -> (Vec<Tick>, bool) {
     let fit = |ticks: &[Tick]| {
         let room = |pair: &[Tick]| (pair[1].share - pair[0].share) * width;
-        ticks.windows(2).all(|pair| room(pair) >= widest(pair, size) + 0.6 * size)
+        ticks.windows(2).all(|pair| room(pair) >= widest(pair, size) + 0.45 * size)
     };
     if let Some(names) = ruler.axis.names() {
         let all = ruler.ticks(names.len());
@@ -73,7 +73,7 @@ fn x_ticks(ruler: &Ruler, width: f64, size: f64) -> (Vec<Tick>, bool) {
         };
     }
     let mut tries =
-        (2..=((width / size / 3.0) as usize).clamp(2, 10)).rev().map(|most| ruler.ticks(most));
+        (2..=((width / size / 3.6) as usize).clamp(3, 9)).rev().map(|most| ruler.ticks(most));
     (
         tries
             .find(|ticks| fit(ticks))
@@ -156,7 +156,7 @@ pub fn draw(
         (_, Some(names)) => {
             (NAMED_ROW * names as f64).max(names.min(6) as f64 * 2.0).max(4.0) * size
         }
-        _ if columns > 1 && rows == 1 => rough,
+        _ if columns > 1 && rows == 1 => rough.max(17.0 * size),
         _ if rows > 1 => (0.72 * rough).min(20.0 * size),
         _ => (0.66 * rough).min(30.0 * size),
     };
@@ -246,7 +246,7 @@ pub fn draw(
         [(&chart.x, x_ticks.len()), (&chart.y, y_ticks.first().map_or(0, Vec::len))]
     {
         if let Some(names) = axis.names().filter(|names| names.len() > written) {
-            notes.push(format!("All {} are drawn, and {written} of them named.", names.len()));
+            notes.push(format!("Only {written} of the {} names are written.", names.len()));
         }
     }
     Ok(Block { shapes, height: total })

@@ -78,9 +78,12 @@ impl<'a> Ruler<'a> {
     fn round(&self, start: f64, end: f64, most: usize) -> Vec<f64> {
         // plotters finds no ticks in a span that is tiny.
         let unit = libm::exp10(libm::log10(end - start).floor());
-        let slack = 1e-9 * (end - start);
-        let ticks = RangedCoordf64::from((start - slack) / unit..(end + slack) / unit);
-        ticks.key_points(most).into_iter().map(|tick| (tick * 1e3).round() / 1e3 * unit).collect()
+        let some = RangedCoordf64::from(start / unit..end / unit).key_points(most);
+        let [first, second, ..] = some[..] else { return Vec::new() };
+        // Only its step is taken, since it may leave out the last tick.
+        let step = ((second - first) * 1e3).round() / 1e3 * unit;
+        let multiples = (start / step - 1e-9).ceil() as i64..=(end / step + 1e-9).floor() as i64;
+        multiples.map(|multiple| multiple as f64 * step).collect()
     }
 
     fn values(&self, most: usize) -> Vec<f64> {
@@ -113,10 +116,14 @@ impl<'a> Ruler<'a> {
             return named.map(|(at, name)| tick(at as f64, name.clone())).collect();
         }
         // One tick would not tell the scale.
-        let mut tries = (most.max(2)..most.max(2) + 6).map(|most| self.values(most));
+        let mut tries = (most.max(2)..most.max(2) + 8).map(|most| self.values(most));
         let values = tries.find(|values| values.len() > 1).unwrap_or_else(|| self.values(7));
         let decimals = |value: &f64| plain(*value).split_once('.').map_or(0, |parts| parts.1.len());
-        let shared = values.iter().map(decimals).max().filter(|_| !self.is_log);
+        let shared = values
+            .iter()
+            .map(decimals)
+            .max()
+            .filter(|_| !self.is_log || self.span.end - self.span.start < 0.7);
         let is_plain = |value: &f64| *value == 0.0 || (0.99e-5..1e9).contains(&value.abs());
         let label = |value: &f64| match values.iter().all(is_plain) {
             true => grouped(&format!("{:.*}", shared.unwrap_or(decimals(value)), value + 0.0)),

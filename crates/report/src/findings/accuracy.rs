@@ -72,6 +72,9 @@ fn verdict(section: &Section) -> Option<String> {
         [(only, ..)] => {
             format!("{by}, the lead of {only} is more than chance: it is alone in {set}.")
         }
+        all if all.len() == by_name.len() => {
+            format!("{by}, the lead may be chance: {set} holds all {}.", all.len())
+        }
         several => format!(
             "{by}, the lead may be chance: {set} holds {}.",
             some(several.iter().map(|own| own.0.clone()).collect())
@@ -92,11 +95,12 @@ pub fn best(sections: &[Section], ranking: Option<&Ranking>) -> Vec<String> {
         let (metric, of) = (words::name(ranking.metric), ranking.places.len());
         let place = if ranking.is_one_of_several { format!(" in `{}`", ranking.source) } else { String::new() };
         let (name, next) = (first.candidate.in_words(), second.candidate.in_words());
-        let unit = if metric.ends_with("(%)") { "%" } else { "" };
+        let averaged = if ranking.is_mean { " on average" } else { "" };
+        let unit = if ranking.metric == "mdape" { "%" } else { "" };
         let [own, other] = [(first, second), (second, first)].map(|(a, b)| beside(a.value, b.value) + unit);
         Some(match ranking.is_fair && !(first.value + second.value).is_nan() {
-            true if first.value == second.value => format!("Of the {of} compared{place}, {name} and {next} share the best {}: {own}.", bare(&metric)),
-            true => format!("Of the {of} compared{place}, {name} has the best {}: {own}, against {other} for the next, {next}.", bare(&metric)),
+            true if first.value == second.value => format!("Of the {of} compared{place}, {name} and {next} share the best {}{averaged}: {own}.", bare(&metric)),
+            true => format!("Of the {of} compared{place}, {name} has the best {}{averaged}: {own}, against {other} for the next, {next}.", bare(&metric)),
             false => format!("The {of} compared{place} were not scored on the same cells, so none can be called the best."),
         })
     });
@@ -105,7 +109,12 @@ pub fn best(sections: &[Section], ranking: Option<&Ranking>) -> Vec<String> {
             lead + " Whether the differences are more than chance was not tested here."
         })),
         [(_, only)] if !ranking.is_some_and(|ranking| ranking.is_one_of_several) => {
-            vec![lead.into_iter().chain([only.clone()]).collect::<Vec<_>>().join(" ")]
+            let said = ranking
+                .filter(|_| lead.is_some())
+                .map(|ranking| format!("By {}, the ", words::name(ranking.metric)));
+            let rest = said.and_then(|said| only.strip_prefix(&said));
+            let verdict = rest.map_or(only.clone(), |rest| format!("The {rest}"));
+            vec![lead.into_iter().chain([verdict]).collect::<Vec<_>>().join(" ")]
         }
         several => {
             let each = several
@@ -142,7 +151,9 @@ pub fn coverage(sections: &[Section], ranking: Option<&Ranking>) -> Option<Strin
     let percent = |share: f64| format!("{:.1}%", 100.0 * share);
     let named =
         |(labels, share): &(Labels, f64)| format!("{} ({})", percent(*share), labels.in_words());
-    let place = if all().any(|group| group.piece.port != first.piece.port && is_whole(&group)) {
+    let place = if ranking.is_some_and(|ranking| ranking.source != first.piece.port)
+        || all().any(|group| group.piece.port != first.piece.port && is_whole(&group))
+    {
         format!(" in `{}`", first.piece.port)
     } else {
         String::new()

@@ -1,5 +1,6 @@
 //! The gaps between populations, and how they have moved.
 
+use graunt_base::table::Table;
 use graunt_mortality::SeriesId;
 
 use crate::labels::grouped;
@@ -19,9 +20,17 @@ fn known(group: &Group, [value, lower, upper]: [&str; 3]) -> Vec<[f64; 4]> {
         .collect()
 }
 
+/// The most deprived have the higher death rate, so its gap is told the other way round.
+fn is_a_rate(table: &Table) -> bool {
+    table.note("indicator") == Some("standardised rate")
+}
+
 /// As in "for males 9.3 in 2019 (9.1 to 9.5), against 8.2 in 2001 (8.0 to 8.4)".
 fn course(group: &Group, subject: &str, columns: [&str; 3]) -> Option<String> {
-    let rows = known(group, columns);
+    let mut rows = known(group, columns);
+    if is_a_rate(&group.piece.table) {
+        rows.iter_mut().for_each(|row| *row = [row[0], -row[1], -row[3], -row[2]]);
+    }
     let stated = |[year, value, lower, upper]: [f64; 4]| match (lower + upper).is_nan() {
         true => format!("{value:.1} in {year}"),
         false => format!("{value:.1} in {year} ({lower:.1} to {upper:.1})"),
@@ -83,8 +92,9 @@ pub fn indices(sections: &[Section]) -> Vec<String> {
                 && other.is_predicted() == section.is_predicted()
         });
         let place = if is_repeated { format!(" in `{}`", section.name) } else { String::new() };
+        let way = if is_a_rate(&section.table) { "most minus least" } else { "least minus most" };
         let lead = format!(
-            "The {}gap in {}{place}, least minus most deprived",
+            "The {}gap in {}{place}, {way} deprived",
             predicted(section),
             words::name(&indicator(section))
         );

@@ -90,6 +90,7 @@ impl Plot {
     pub(crate) fn chart(&self, rows: &Table) -> Result<Chart> {
         let (facets, across) = self.facets(rows)?;
         let (x, y) = (self.places(rows, &self.x, "x")?, self.places(rows, &self.y, "y")?);
+        ensure!(!self.free_y || y.axis.names().is_none(), option: "free_y", "`free_y` is for numbers, and `{}` holds names", self.y);
         let chart = match self.mark {
             options::Mark::HeatMap => self.heat_map(rows, facets, [x, y])?,
             _ => self.series(rows, facets, [x, y])?,

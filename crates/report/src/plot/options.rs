@@ -50,10 +50,13 @@ pub struct Plot {
     /// Other words for values in the legend, the panels' titles and an axis of names.
     #[serde(default)]
     pub(super) labels: IndexMap<String, String>,
+    /// The scale across.
     #[serde(default)]
     pub(super) x_scale: Scale,
+    /// The scale up.
     #[serde(default)]
     pub(super) y_scale: Scale,
+    /// The scale of a heat map's colours.
     #[serde(default)]
     pub(super) colour_scale: Scale,
     /// The two ends of the scale; by default it holds all the values.

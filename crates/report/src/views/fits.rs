@@ -9,7 +9,7 @@ use crate::section::{Group, Section};
 /// What the `index` of a parameter with this name counts.
 fn index_title(parameter: &str) -> &'static str {
     match parameter.trim_end_matches(|c: char| c.is_ascii_digit()) {
-        "alpha" | "beta" | "B" | "b" | "v" => "Age (years)",
+        "alpha" | "beta" | "B" | "b" | "v" | "improvement_" | "log_rate" => "Age (years)",
         "kappa" | "K" => "Year",
         "gamma" => "Year of birth",
         _ => "Index",
@@ -17,9 +17,11 @@ fn index_title(parameter: &str) -> &'static str {
 }
 
 pub fn parameters(section: &Section, context: &Context) -> View {
-    let (weights, curves): (Vec<&Group>, _) =
+    let (weights, curves): (Vec<&Group>, Vec<&Group>) =
         section.groups.iter().partition(|group| group.has("member"));
-    let panels = panels(curves, by_population);
+    // A single number is in the table, and makes no figure.
+    let panels =
+        panels(curves.into_iter().filter(|own| own.values("index").count() > 1), by_population);
     let figures = panels.iter().map(|panel| {
         let parameter = panel.0.get("parameter").unwrap_or_default();
         let axes = [Scale::Whole.titled(index_title(parameter)), Scale::Linear.titled(parameter)];

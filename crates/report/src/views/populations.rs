@@ -102,8 +102,7 @@ pub(super) fn offered(view: View, section: &Section, context: &Context) -> View 
 }
 
 pub fn standardised(section: &Section, context: &Context) -> View {
-    let is_ratio = section.table.column("expected").is_some();
-    let words = if is_ratio { "standardised mortality ratio" } else { "standardised death rate" };
+    let words = words::standardised(&section.table);
     let figures = together(
         section,
         context,

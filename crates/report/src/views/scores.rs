@@ -3,7 +3,7 @@
 use graunt_mortality::SeriesId;
 
 use super::{Context, Dot, dot_plot, panels};
-use crate::figure::{Chart, Figure, Scale, Trace, View};
+use crate::figure::{Chart, Figure, Panel, Scale, Trace, View};
 use crate::labels::{Labels, grouped};
 use crate::ranking::{BREAKDOWNS, Ranking, can_decide};
 use crate::section::{Content, Group, Section, groups_of};
@@ -53,10 +53,14 @@ pub fn views(section: &Section, context: &Context) -> Vec<View> {
         let along = |title: String| {
             view.figures.iter().position(|own| decides(own) && own.chart.x.title == title)
         };
-        View {
-            key: ["horizon", "year", "age"].into_iter().find_map(|by| along(words::heading(by))),
-            ..view
-        }
+        let by_population = || {
+            let has_them = |own: &Figure| {
+                own.chart.traces().any(|trace| trace.labels.get(SeriesId::POPULATION).is_some())
+            };
+            view.figures.iter().position(|own| decides(own) && has_them(own))
+        };
+        let key = ["horizon", "year", "age"].into_iter().find_map(|by| along(words::heading(by)));
+        View { key: key.or_else(by_population), ..view }
     };
     let pooling =
         "Each point is the plain mean over the series and windows that all the lines have there.";
@@ -118,15 +122,19 @@ fn pooled(groups: &[&Group], by: &str, context: &Context) -> Vec<Figure> {
     panels(groups.iter().copied(), split).iter().filter_map(figure).collect()
 }
 
-fn along(by: &str, metric: &str, mut traces: Vec<Trace>, context: &Context) -> Chart {
-    if metric == "picp" {
-        traces.extend(nominal_level(&traces, context));
-    }
-    Chart::new(
-        Scale::Whole.titled(words::heading(by)),
-        Scale::Linear.titled(words::heading(metric)),
-        traces,
-    )
+/// Many long lines are too ragged to follow through each other, so then each has a panel.
+fn along(by: &str, metric: &str, traces: Vec<Trace>, context: &Context) -> Chart {
+    let nominal = nominal_level(&traces, context).filter(|_| metric == "picp");
+    let apart = |mut trace: Trace| {
+        Panel::new(std::mem::take(&mut trace.name), [trace].into_iter().chain(nominal.clone()))
+    };
+    let panels = match (5..=12).contains(&traces.len()) && traces[0].points.len() > 20 {
+        true => traces.into_iter().map(apart).collect(),
+        false => vec![Panel::new("", traces.into_iter().chain(nominal))],
+    };
+    let (x, y) =
+        (Scale::Whole.titled(words::heading(by)), Scale::Linear.titled(words::heading(metric)));
+    Chart { x, y, panels, ..Chart::default() }
 }
 
 /// A row for each population, or without populations for each candidate.

@@ -16,7 +16,7 @@ const FONT: Name = Name(b"F");
 const IDENTITY: SystemInfo =
     SystemInfo { registry: Str(b"Adobe"), ordering: Str(b"Identity"), supplement: 0 };
 /// Viewers smooth each tile's edges by itself, which leaves seams unless tiles overlap by this much.
-const OVERLAP: f32 = 0.25;
+const OVERLAP: f64 = 0.08;
 
 struct Page {
     content: Content,
@@ -82,12 +82,12 @@ impl Page {
             }
             Shape::Tiles { corners, colour } => {
                 self.paint(*colour);
-                self.content.set_line_width(OVERLAP);
                 for &[from, to] in corners {
-                    let (x, y) = self.at(from);
-                    self.content.rect(x, y, short(to.0 - from.0), short(from.1 - to.1));
+                    let (x, y) = self.at((from.0.min(to.0) - OVERLAP, from.1.max(to.1) + OVERLAP));
+                    let size = [to.0 - from.0, to.1 - from.1]
+                        .map(|side| short(side.abs() + 2.0 * OVERLAP));
+                    self.content.rect(x, y, size[0], size[1]).fill_nonzero();
                 }
-                self.content.fill_nonzero_and_stroke();
             }
             Shape::Text(text) => {
                 let mut codes = Vec::new();

@@ -4,13 +4,16 @@ use std::fmt::Write;
 
 use maud::{Markup, html};
 
-use crate::draw::font::printable;
+use crate::draw::font::{printable, width};
 use crate::draw::scene::{Anchor, Colour, Point, Scene, Shape, Text};
 
 /// Units to the point: for a page with hundreds of figures, and for print.
 pub const COARSE: f64 = 4.0;
 pub const FINE: f64 = 50.0;
 const FONTS: &str = "'Liberation Sans', Arial, Helvetica, sans-serif";
+
+/// So few letters fit their place in any font.
+const SHORT: usize = 6;
 
 struct Writer {
     units: f64,
@@ -75,8 +78,10 @@ impl Writer {
             Anchor::Middle => Some("middle"),
             Anchor::End => Some("end"),
         };
+        // A viewer that has none of the fonts must keep the text within its room.
+        let length = (text.chars().count() > SHORT).then(|| self.whole(width(text, *size)));
         html! {
-            text x=(x) y=(y) text-anchor=[anchor] font-size=[(*size != self.font_size).then(|| self.tenths(*size))]
+            text x=(x) y=(y) textLength=[length] lengthAdjust=[length.map(|_| "spacingAndGlyphs")] text-anchor=[anchor] font-size=[(*size != self.font_size).then(|| self.tenths(*size))]
                 fill=[(*colour != Colour::TEXT).then(|| hex(*colour))]
                 transform=[is_turned.then(|| format!("rotate(-90 {x} {y})"))] { (text) }
         }
