@@ -127,7 +127,7 @@ impl Verify {
             &checked.audit,
             &checked.staged,
             &options,
-            &mut Display::new(jobs(options.jobs), self.verbosity),
+            &mut Display::new(jobs(options.jobs), self.how.verbosity),
         )?;
         let closely = match rerun.near {
             (0, _) => "bit for bit".into(),

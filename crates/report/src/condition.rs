@@ -68,7 +68,7 @@ impl Condition<'_> {
 
 /// These rows. Of the table's notes, only the one that says what its values are stays true of a part.
 pub fn rows_of(table: &Table, rows: &[usize]) -> Table {
-    let taken = graunt_mortality::selection::take_rows(table, rows);
+    let taken = table.at_rows(rows);
     table
         .note("indicator")
         .into_iter()
