@@ -132,3 +132,10 @@ steps:
       blend: blend
       own_forecasts: own
       observed: old
+    with:
+      title: Your own models beside graunt's
+      headings:
+        errors: Accuracy of graunt's models
+        own_errors: Accuracy of your own models
+        ranking: The models ranked in a query
+        weights: Weights in the blend

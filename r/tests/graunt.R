@@ -106,9 +106,6 @@ stopifnot(
   identical(graunt::plan(pipeline)$state, c("cached", "run"))
 )
 
-options(graunt.binary = "absent")
-fails(graunt::runs(), "graunt_error", "pip install")
-
 # A plot is a page, and its table can be arranged.
 sql <- "SELECT 2000 + column1 AS year, column1 / 3.0 AS e0 FROM (VALUES (1), (2), (3))"
 plotted <- graunt::run(list(steps = list(
@@ -123,3 +120,6 @@ stopifnot(
   grepl("Life expectancy at birth (years)", plotted[["drawn"]], fixed = TRUE),
   identical(readLines(path), c("Year,Life expectancy at birth (years)", "2001,0.3", "2003,1.0"))
 )
+
+options(graunt.binary = "absent")
+fails(graunt::runs(), "graunt_error", "pip install")

@@ -153,6 +153,7 @@ fn the_page_on_figures_can_be_followed() {
         .only(&[("population", "g5"), ("sex", "male"), ("year", "2030")])
         .number("e0");
     let table = project.read("e0.tex");
+    assert!(table.rfind("Females &") < table.find("Males &"));
     assert_says(&table, &["Sex & Group & 2001 & 2019 & 2030", "Simulated data", r"95\% intervals"]);
     assert_says(
         table.lines().find(|line| line.starts_with("Males & g5")).unwrap(),

@@ -99,7 +99,7 @@ pub fn best(sections: &[Section], ranking: Option<&Ranking>) -> Vec<String> {
         let unit = if ranking.metric == "mdape" { "%" } else { "" };
         let [own, other] = [(first, second), (second, first)].map(|(a, b)| beside(a.value, b.value) + unit);
         Some(match ranking.is_fair && !(first.value + second.value).is_nan() {
-            true if first.value == second.value => format!("Of the {of} compared{place}, {name} and {next} share the best {}{averaged}: {own}.", bare(&metric)),
+            true if own == other => format!("Of the {of} compared{place}, {name} and {next} share the best {}{averaged}: {own}.", bare(&metric)),
             true => format!("Of the {of} compared{place}, {name} has the best {}{averaged}: {own}, against {other} for the next, {next}.", bare(&metric)),
             false => format!("The {of} compared{place} were not scored on the same cells, so none can be called the best."),
         })

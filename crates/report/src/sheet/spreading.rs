@@ -2,7 +2,7 @@
 
 use graunt_base::error::Result;
 use graunt_base::table::{Column, Table};
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 
 use super::Chosen;
 use crate::condition::rows_of;
@@ -28,7 +28,14 @@ pub(super) fn spread(chosen: &mut Vec<Chosen>, across: &str) -> Result<Option<St
     let values = chosen.split_off(position + 1);
     let heads = chosen.remove(position).column;
     let key = |row| chosen.iter().map(|own| own.column.get(row).to_string()).collect::<Vec<_>>();
-    let rows = grouped((0..heads.len()).map(|row| (key(row), row)));
+    let mut rows = grouped((0..heads.len()).map(|row| (key(row), row)));
+    // Rows go by the first column and then the next, each in the order that its values come.
+    let values_of =
+        |at: usize| IndexSet::<String>::from_iter(rows.keys().map(|key| key[at].clone()));
+    let orders: Vec<_> = (0..chosen.len()).map(values_of).collect();
+    rows.sort_by_cached_key(|key, _| {
+        Vec::from_iter(key.iter().zip(&orders).map(|(own, order)| order.get_index_of(own)))
+    });
     let mut places = IndexMap::<String, Vec<usize>>::new();
     for head in heads.values() {
         places.entry(head.to_string()).or_insert_with(|| vec![heads.len(); rows.len()]);
