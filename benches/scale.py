@@ -20,7 +20,7 @@ def after(first: str, step: str, **params: object) -> tuple[Usage, int]:
         if step == "each":
             show: list[str | Path] = [GRAUNT, "show", STUDY, "areas.indicators", "--format=json"]
             rows = json.loads(subprocess.check_output([*show, *settings], cwd=folder))
-            settings += [f"--set=populations={json.dumps([row['population'] for row in rows])}"]
+            settings += [f"--set=populations={json.dumps([row['area'] for row in rows])}"]
         used = usage(folder, GRAUNT, "run", STUDY, step, *settings)
         return used, sum(path.is_file() for path in (folder / "cache").rglob("*"))
 

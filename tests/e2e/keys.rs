@@ -120,6 +120,7 @@ const OWN_VALUES: &[(&str, &str)] = &[
     ("to", "{ year: 2011 }"),
     ("marks", "{ data: point }"),
     ("width", "85mm"),
+    ("headings", "{ data: Deaths }"),
     ("height", "85mm"),
     ("font_size", "10"),
     ("sql", "SELECT 2"),
