@@ -4,6 +4,7 @@
 //! A model is a [`Family`] value. `weights` sets aside the cells it cannot use, `estimate` picks the
 //! starts, `scoring` maximises the likelihood, and `identify` applies the constraints.
 
+mod address;
 mod bootstrap;
 mod cohorts;
 mod estimate;
@@ -22,6 +23,7 @@ mod predictor;
 mod projection;
 mod scoring;
 mod svd;
+mod trust;
 mod weights;
 
 pub use bootstrap::{Bootstrap, Resampling, Uncertainty};

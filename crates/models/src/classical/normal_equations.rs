@@ -9,9 +9,10 @@
 //! and adds what is left to a small system in the shared parameters. The cost is linear in the series.
 
 use graunt_mortality::Lexis;
-use graunt_numerics::cholesky::{PADDING, dot, eliminate, substitute_back, subtract_gram, sum};
+use graunt_numerics::cholesky::{dot, eliminate, stride_for, substitute_back, subtract_gram};
 use graunt_numerics::simd::Aligned;
 
+use super::address::Address;
 use super::likelihood::Evaluation;
 use super::predictor::{Along, Predictor};
 
@@ -22,9 +23,9 @@ const LEAST_CURVATURE: f64 = 1e-30;
 pub struct Curvature {
     /// Levenberg and Marquardt's: the share by which the diagonal is raised.
     pub damping: f64,
-    /// The observed information rather than the expected. They differ only for products of two
-    /// estimated factors.
-    pub observed: bool,
+    /// The weight of the observed information against the expected. They differ only for products of
+    /// two estimated factors.
+    pub observed: f64,
     /// Hold the cohort index's linear trend where it is.
     pub trendless_cohort: bool,
 }
@@ -46,17 +47,13 @@ struct Unknown {
     slot: Slot,
 }
 
-/// An address that is linear in a cell's age and year.
-#[derive(Clone, Copy)]
-struct Address([isize; 3]);
-
 struct SeriesSystem {
     /// A square for each position of the lead.
     blocks: Vec<f64>,
     /// The lead's rows against the rest, with the gradient as a last column.
     cross: Aligned<f64>,
-    /// Own parameters first, then shared ones; likewise with the gradient.
-    rest: Aligned<f64>,
+    /// The rows of the rest's own parameters, once they are eliminated.
+    own: Vec<f64>,
 }
 
 pub struct NormalEquations {
@@ -68,41 +65,16 @@ pub struct NormalEquations {
     rest: usize,
     stride: usize,
     systems: Vec<SeriesSystem>,
+    /// The rest of the series at hand: own parameters first, then shared ones, then the gradient.
+    matrix: Aligned<f64>,
     /// For each unknown, the predictor's derivative in each cell.
     slopes: Vec<Vec<f64>>,
+    weighted: Vec<f64>,
     products: Vec<f64>,
 }
 
-impl Address {
-    fn of(along: Along, lexis: &Lexis) -> Address {
-        let [youngest, spacing] =
-            [along.position(lexis, 0, 0), along.step(lexis)].map(|at| at as isize);
-        Address([[0, 1, 0], [0, 0, 1], [youngest, -spacing, 1]][along as usize])
-    }
-
-    fn times(self, scale: usize, offset: usize) -> Address {
-        let [base, age, year] = self.0.map(|part| part * scale as isize);
-        Address([base + offset as isize, age, year])
-    }
-
-    fn plus(self, other: Address) -> Address {
-        Address([0, 1, 2].map(|part| self.0[part] + other.0[part]))
-    }
-
-    /// Adds each cell's value at its address.
-    fn scatter(self, values: &[f64], ages: usize, target: &mut [f64]) {
-        let [base, by_age, by_year] = self.0;
-        for (year, row) in values.chunks_exact(ages).enumerate() {
-            let start = base + by_year * year as isize;
-            if by_age == 0 {
-                target[start as usize] += sum(row);
-                continue;
-            }
-            for (age, value) in row.iter().enumerate() {
-                target[(start + by_age * age as isize) as usize] += value;
-            }
-        }
-    }
+fn multiply(a: &[f64], b: &[f64], products: &mut [f64]) {
+    products.iter_mut().zip(a).zip(b).for_each(|((product, a), b)| *product = a * b);
 }
 
 impl NormalEquations {
@@ -134,11 +106,11 @@ impl NormalEquations {
             own = if factor.shared { own } else { rest };
             unknowns.push(Unknown { term, is_index, along: factor.along, slot });
         }
-        let (rows, stride) = (block * lead.len(&lexis), (rest + 1).next_multiple_of(PADDING));
+        let (rows, stride) = (block * lead.len(&lexis), stride_for(rest + 1));
         let system = |_| SeriesSystem {
             blocks: vec![0.0; rows * block],
             cross: Aligned::zeros(rows * stride),
-            rest: Aligned::zeros(rest * stride),
+            own: vec![0.0; own * stride],
         };
         let products = vec![0.0; lexis.years * lexis.ages.len()];
         let slopes = vec![products.clone(); unknowns.len()];
@@ -150,7 +122,9 @@ impl NormalEquations {
             rest,
             stride,
             systems: (0..series).map(system).collect(),
+            matrix: Aligned::zeros(rest * stride),
             slopes,
+            weighted: products.clone(),
             products,
         }
     }
@@ -163,21 +137,22 @@ impl NormalEquations {
         curvature: Curvature,
     ) {
         let (own, rest, stride, block) = (self.own, self.rest, self.stride, self.block);
-        let shared_stride = (rest - own + 1).next_multiple_of(PADDING);
+        let shared_stride = stride_for(rest - own + 1);
         let mut shared = Aligned::<f64>::zeros((rest - own) * shared_stride);
         let mut trend = None;
         for (series, evaluation) in evaluations.iter().enumerate() {
             self.assemble(predictor, series, evaluation, curvature.observed);
             if curvature.trendless_cohort {
-                trend = self.hold_cohort_trend(series);
+                trend = self.hold_cohort_trend();
             }
             let system = &mut self.systems[series];
-            system.damp(curvature.damping, block, stride);
-            system.eliminate_lead(block, stride);
-            eliminate(&mut system.rest, stride, own);
+            system.damp(&mut self.matrix, curvature.damping, block, stride);
+            system.eliminate_lead(&mut self.matrix, block, stride);
+            eliminate(&mut self.matrix, stride, own);
+            system.own.copy_from_slice(&self.matrix[..own * stride]);
             for (total, row) in shared
                 .chunks_exact_mut(shared_stride)
-                .zip(system.rest.chunks_exact(stride).skip(own))
+                .zip(self.matrix.chunks_exact(stride).skip(own))
             {
                 total.iter_mut().zip(&row[own..=rest]).for_each(|(total, value)| *total += value);
             }
@@ -187,7 +162,7 @@ impl NormalEquations {
         substitute_back(&shared, shared_stride, rest - own, &mut solution[own..]);
 
         for (series, system) in self.systems.iter().enumerate() {
-            substitute_back(&system.rest, stride, own, &mut solution);
+            substitute_back(&system.own, stride, own, &mut solution);
             if let Some((start, direction)) = &trend {
                 let change = &mut solution[*start..][..direction.len()];
                 let slipped = dot(direction, change);
@@ -220,13 +195,23 @@ impl NormalEquations {
         predictor: &Predictor,
         series: usize,
         evaluation: &Evaluation,
-        observed: bool,
+        observed: f64,
     ) {
         let NormalEquations {
-            lexis, unknowns, block, rest, stride, systems, slopes, products, ..
+            lexis,
+            unknowns,
+            block,
+            rest,
+            stride,
+            systems,
+            matrix: of_rest,
+            slopes,
+            weighted,
+            products,
+            ..
         } = self;
         let (ages, system) = (lexis.ages.len(), &mut systems[series]);
-        [&mut system.blocks[..], &mut system.cross, &mut system.rest]
+        [&mut system.blocks[..], &mut system.cross, of_rest]
             .into_iter()
             .for_each(|part| part.fill(0.0));
         for (unknown, slopes) in unknowns.iter().zip(&mut *slopes) {
@@ -245,25 +230,18 @@ impl NormalEquations {
             let position = Address::of(first.along, lexis);
             let (row, matrix) = match first.slot {
                 Slot::Lead(k) => (position.times(*block, k), &mut system.cross),
-                Slot::Rest(start) => (position.times(1, start), &mut system.rest),
+                Slot::Rest(start) => (position.times(1, start), &mut *of_rest),
             };
-            products
-                .iter_mut()
-                .zip(&slopes[i])
-                .zip(&evaluation.residual)
-                .for_each(|((product, slope), residual)| *product = slope * residual);
+            multiply(&slopes[i], &evaluation.residual, products);
             row.times(*stride, *rest).scatter(products, ages, matrix);
+            multiply(&evaluation.weight, &slopes[i], weighted);
             for (j, second) in unknowns.iter().enumerate().skip(i) {
-                let cells = products
-                    .iter_mut()
-                    .zip(&evaluation.weight)
-                    .zip(slopes[i].iter().zip(&slopes[j]));
-                cells.for_each(|((product, weight), (a, b))| *product = weight * a * b);
-                if observed && j > i && first.term == second.term {
+                multiply(weighted, &slopes[j], products);
+                if observed > 0.0 && j > i && first.term == second.term {
                     products
                         .iter_mut()
                         .zip(&evaluation.residual)
-                        .for_each(|(product, residual)| *product -= residual);
+                        .for_each(|(product, residual)| *product -= observed * residual);
                 }
                 match second.slot {
                     Slot::Lead(k) => {
@@ -279,13 +257,13 @@ impl NormalEquations {
     }
 
     /// Makes the cohort index's linear trend stiff. Returns its first column and the unit direction.
-    fn hold_cohort_trend(&mut self, series: usize) -> Option<(usize, Vec<f64>)> {
+    fn hold_cohort_trend(&mut self) -> Option<(usize, Vec<f64>)> {
         let Slot::Rest(start) =
             self.unknowns.iter().find(|unknown| unknown.along == Along::Cohort)?.slot
         else {
             return None;
         };
-        let (rest, stride) = (&mut self.systems[series].rest, self.stride);
+        let (rest, stride) = (&mut self.matrix, self.stride);
         let diagonal: Vec<f64> =
             (start..start + Along::Cohort.len(&self.lexis)).map(|i| rest[i * stride + i]).collect();
         let informed = || (0..diagonal.len()).filter(|&cohort| diagonal[cohort] > 0.0);
@@ -304,15 +282,15 @@ impl NormalEquations {
 }
 
 impl SeriesSystem {
-    fn damp(&mut self, damping: f64, block: usize, stride: usize) {
+    fn damp(&mut self, rest: &mut [f64], damping: f64, block: usize, stride: usize) {
         let raise = |entry: &mut f64| *entry += damping * *entry + LEAST_CURVATURE;
-        self.rest.iter_mut().step_by(stride + 1).for_each(raise);
+        rest.iter_mut().step_by(stride + 1).for_each(raise);
         for square in self.blocks.chunks_exact_mut((block * block).max(1)) {
             square.iter_mut().step_by(block + 1).for_each(raise);
         }
     }
 
-    fn eliminate_lead(&mut self, block: usize, stride: usize) {
+    fn eliminate_lead(&mut self, rest: &mut [f64], block: usize, stride: usize) {
         if block == 0 {
             return;
         }
@@ -328,9 +306,9 @@ impl SeriesSystem {
                     0.0
                 };
                 let (row, below) = rows[k * stride..].split_at_mut(stride);
-                row.iter_mut()
-                    .chain(&mut square[k * block + k..(k + 1) * block])
-                    .for_each(|value| *value *= scale);
+                for part in [&mut *row, &mut square[k * block + k..(k + 1) * block]] {
+                    part.iter_mut().for_each(|value| *value *= scale);
+                }
                 for (i, other) in (k + 1..block).zip(below.chunks_exact_mut(stride)) {
                     let share = square[k * block + i];
                     other.iter_mut().zip(&*row).for_each(|(other, value)| *other -= share * value);
@@ -340,7 +318,7 @@ impl SeriesSystem {
                 square[k * block + k] = scale;
             }
         }
-        subtract_gram(&self.cross, stride, 0, &mut self.rest);
+        subtract_gram(&self.cross, stride, rest);
     }
 
     fn solve_lead(&self, rest: &[f64], block: usize, stride: usize) -> Vec<f64> {

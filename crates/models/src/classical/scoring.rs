@@ -1,12 +1,11 @@
-//! Maximises the likelihood from one start, by damped Fisher scoring with Newton steps near the end.
+//! Maximises the likelihood from one start, by damped Fisher scoring that turns into Newton's method where it is slow.
 
 use super::Link;
 use super::likelihood::{Counts, Evaluation};
 use super::normal_equations::{Curvature, NormalEquations};
 use super::predictor::Predictor;
+use super::trust::{Outcome, Trust};
 
-const LEAST_DAMPING: f64 = 1e-12;
-const MOST_DAMPING: f64 = 1e12;
 /// A log rate below this, two deaths in a billion years, is on its way to minus infinity.
 const RUNAWAY: f64 = -20.0;
 
@@ -51,40 +50,30 @@ impl Problem<'_> {
             .terms
             .iter()
             .any(|term| term.factors().filter(|factor| factor.free).count() == 2);
-        let mut damping = if is_bilinear { 1e-6 } else { 1e-9 };
-        let mut last_gain = f64::INFINITY;
-        // Newton's steps converge much faster than scoring's where they work, and are tried ever more
-        // seldom where they do not.
-        let (mut newton_due, mut newton_pause) = (0, 1);
-        let mut after_scoring = false;
-        for step in 0..effort.most_steps {
-            let observed = is_bilinear && after_scoring && last_gain < 3.0 && step >= newton_due;
-            after_scoring = !observed;
+        let mut trust = Trust::new(is_bilinear);
+        for _ in 0..effort.most_steps {
             let mut trial = predictor.clone();
-            equations.step(
-                &mut trial,
-                &current,
-                Curvature { damping, observed, trendless_cohort: self.trendless_cohort },
-            );
+            equations.step(&mut trial, &current, trust.curvature(self.trendless_cohort));
             self.evaluate(&trial, &mut proposed);
             let mut gain = self.gain(&current, &proposed);
             let mut change = distance(&current, &proposed);
             // A straight step leaves a curved valley. Refitting the loadings to the new indices returns to
             // its floor, and so lets the steps be long (Hong, Zach and Fitzgibbon 2017).
-            if is_bilinear && !observed && gain < change / 2.0 && change > 1e-6 && gain > -1e9 {
+            if is_bilinear && gain < change / 2.0 && change > 1e-6 && gain > -1e9 {
                 let loadings = loading_equations.get_or_insert_with(|| {
                     NormalEquations::new(predictor, self.counts.len(), true)
                 });
                 loadings.step(
                     &mut trial,
                     &proposed,
-                    Curvature { damping: 1e-9, observed: false, trendless_cohort: false },
+                    Curvature { damping: 1e-9, observed: 0.0, trendless_cohort: false },
                 );
                 self.evaluate(&trial, &mut proposed);
                 gain = self.gain(&current, &proposed);
                 change = distance(&current, &proposed).max(1e-6);
             }
-            if !observed && change < effort.tolerance && damping <= 1e-6 {
+            let is_small = change < effort.tolerance;
+            if is_small && trust.is_plain_scoring() {
                 *predictor = trial;
                 return self.runaway(&proposed).map_or(Convergence::Reached, |(series, cell)| {
                     Convergence::Boundary(series, cell)
@@ -92,25 +81,13 @@ impl Problem<'_> {
             }
             // Rounding hides the gain of a very small step.
             let is_better = gain > 0.0 || change < 1e-9;
-            if observed {
-                newton_pause = if is_better && gain > last_gain / 4.0 {
-                    1
-                } else {
-                    (2 * newton_pause).min(16)
-                };
-                newton_due = step + newton_pause;
-            } else if !is_better {
-                damping = (damping * 10.0).clamp(1e-9, MOST_DAMPING);
-            } else if gain > change / 4.0 || change < 1e-9 {
-                damping = (damping / 5.0).max(LEAST_DAMPING);
-            }
+            trust.learn(Outcome { gain, change, is_better, is_small });
             if is_better {
                 *predictor = trial;
                 std::mem::swap(&mut current, &mut proposed);
-                last_gain = gain;
             }
         }
-        Convergence::Rising(last_gain)
+        Convergence::Rising(trust.last_gain)
     }
 
     fn evaluate(&self, predictor: &Predictor, evaluations: &mut [Evaluation]) {
