@@ -1,32 +1,45 @@
-"""Training and fitting, beside JAX, Keras and R. Each side times itself, on one core."""
+"""Training and fitting, beside JAX, Keras and R. Each side takes its own wall time, on one core."""
 
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from measuring import HERE, WORKER, Row, measure
 
 MODELS = ("lee-carter", "cbd", "apc", "m7", "plat", "plat-cohort", "renshaw-haberman")
 RECURRENT = 10 * (25 * 20 + 35 * 15 + 25 * 10)
 CONVOLUTIONAL = 99 * 8 * 90 + 47 * 2 * 900 + 230 * 50 + 50 * 101
-# With the fastest peer, and the multiply-adds of an epoch's forward passes.
+TURNS = 3
+# With the fastest peers, and the multiply-adds of an epoch's forward passes.
 WORKLOADS = (
-    ("a", "LSTM", "jax", 7618 * 4 * RECURRENT),
-    ("b", "GRU", "jax", 7618 * 3 * RECURRENT),
-    ("c", "deep dense", "jax", 25 * 200 * (1 + 5 * 200 + 101)),
-    ("d", "embedding", "jax", 100_000 * 150 * (21 + 150 + 1)),
-    ("e", "convolutional", "keras", 4000 * CONVOLUTIONAL),
+    ("a", "LSTM", ["jax", "jax-vmap"], 7618 * 4 * RECURRENT),
+    ("b", "GRU", ["jax", "jax-vmap"], 7618 * 3 * RECURRENT),
+    ("c", "deep dense", ["jax"], 25 * 200 * (1 + 5 * 200 + 101)),
+    ("d", "embedding", ["jax"], 100_000 * 150 * (21 + 150 + 1)),
+    ("e", "convolutional", ["keras"], 4000 * CONVOLUTIONAL),
 )
 
 
 def training(_: Path) -> Iterator[Row]:
-    peak = measure(WORKER, "peak")["per_second"]
-    for workload, name, peer, forward in WORKLOADS:
-        ours = measure(WORKER, "train", workload)
-        theirs = measure(sys.executable, HERE / "peers" / "neural.py", peer, workload)
-        task = f"{workload}: {name} epoch ({ours['instruction_set']})"
-        share = f"{3 * forward / ours['seconds'] / peak:.0%} of {2 * peak / 1e9:.0f} GFLOP/s"
-        yield Row(task, ours["seconds"], theirs["version"], theirs["cpu_median"], share)
+    """In turns, and each side's quickest, so that a shared host's slow spells fall on neither."""
+
+    def of_peer(peer: str, workload: str) -> Any:
+        return measure(sys.executable, HERE / "peers" / "neural.py", peer, workload)
+
+    peak = max(measure(WORKER, "peak")["per_second"] for _ in range(TURNS))
+    for workload, name, peers, forward in WORKLOADS:
+        turns = [
+            [measure(WORKER, "train", workload), *(of_peer(peer, workload) for peer in peers)]
+            for _ in range(TURNS)
+        ]
+        ours, *theirs = zip(*turns, strict=True)
+        seconds = min(turn["seconds"] for turn in ours)
+        task = f"{workload}: {name} epoch ({ours[0]['instruction_set']})"
+        share = f"{3 * forward / seconds / peak:.0%} of {2 * peak / 1e9:.0f} GFLOP/s"
+        for peer, own in zip(peers, theirs, strict=True):
+            quickest = min(turn["wall_median"] for turn in own)
+            yield Row(task, seconds, f"{peer}: {own[0]['version']}", quickest, share)
 
 
 def classical(shared: Path) -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""Whole runs: the engine beside Snakemake, reading beside pandas, two cores, and halving."""
+"""Whole runs: the engine beside Snakemake and make, reading beside pandas, two cores, and halving."""
 
 import json
 import os
@@ -78,6 +78,9 @@ def engine(_: Path) -> Iterator[Row]:
         yield Row("1,000 commands", first.seconds, peer, cold(folder, *theirs).seconds)
         their_again = middle([usage(folder, *theirs) for _ in range(3)])
         yield Row("the same, all cached", again.seconds, peer, their_again.seconds)
+        make: list[str | Path] = ["make", "--jobs=2", "--file", HERE / "peers/chains.mk"]
+        bare = middle([cold(folder, *make) for _ in range(5)])
+        yield Row("1,000 commands", first.seconds, "make", bare.seconds)
         ours, theirs = sides(10_000, "plan")
         small = middle([cold(folder, *ours) for _ in range(5)])
         yield Row("planning 10,000 tasks", small.seconds, peer, cold(folder, *theirs).seconds)

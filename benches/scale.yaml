@@ -1,14 +1,22 @@
 # The workloads of scale.py, on simulated areas.
-params: { areas: 30, replicates: 6200, joint: acf, populations: [simulated_1] }
+params:
+  areas: 30
+  ages: 60..89
+  years: 1995..2019
+  data: # a file exported from `areas`
+  replicates: 6200
+  joint: acf
+  populations: [simulated_1]
 
 steps:
-  areas: { uses: simulate, with: { areas: $areas, ages: 60..89, years: 1995..2019 } }
+  areas: { uses: simulate, with: { areas: $areas, ages: $ages, years: $years } }
   each: { uses: select, inputs: { data: areas }, matrix: { populations: $populations } }
   joint: { uses: fit, inputs: { data: areas }, with: { model: $joint } }
 
+  file: { when: $data, uses: ingest, with: { path: $data } }
   windows:
     uses: split
-    inputs: { data: areas }
+    inputs: { data: file | areas }
     with: { windows: [{ train: ..2014, test: 2015..2019 }] }
   fits: { uses: fit, inputs: { data: windows.train }, with: { model: lee_carter } }
   forecasts: { uses: forecast, inputs: { model: fits }, with: { horizon: 5 } }

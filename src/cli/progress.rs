@@ -78,12 +78,10 @@ impl Observer for Display {
     }
 
     fn finished(&mut self, task: &TaskOutcome, progress: &Progress) {
-        let seconds =
-            progress.seconds_left() / self.jobs.min(progress.total - progress.done).max(1) as f64;
-        let left = if seconds < 1.0 {
-            String::new()
-        } else {
-            format!("; about {} left", duration(seconds))
+        let cores = self.jobs.min(progress.total - progress.done).max(1) as f64;
+        let left = match progress.seconds_left().map(|seconds| seconds / cores) {
+            Some(seconds) if seconds >= 1.0 => format!("; about {} left", duration(seconds)),
+            _ => String::new(),
         };
         let doing = || format!("{}{left}", task.name.replace(char::is_control, " "));
         if let Some(pulse) = &self.pulse {

@@ -121,3 +121,16 @@ fn the_earliest_records_of_format_1_are_shown() {
         ],
     );
 }
+
+#[test]
+fn a_stored_pack_and_stored_blocks_of_paths_are_shown() {
+    let (cache, project) = (own("tests/stored/packed/cache"), Project::new(""));
+    let show = |target: &str| {
+        let flags = ["--format", "csv", "--cache", cache.to_str().unwrap()];
+        project.call(&[&["show", "last", target], &flags[..]].concat()).succeeds().stdout
+    };
+    assert_says(&show("fits.summary"), &["simulated_001,male,true,15,10,-62.3607057772374,"]);
+    let paths = show("bands.paths");
+    assert_eq!(paths.lines().count(), 1 + 2 * 2 * 3 * 40);
+    assert_says(&paths, &["simulated_001,male,2006,72,0.03483536880773438,40,,simulated"]);
+}

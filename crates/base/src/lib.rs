@@ -7,5 +7,6 @@ pub mod decoding;
 pub mod files;
 pub mod panics;
 pub mod range;
+pub mod spool;
 pub mod table;
 pub mod text;

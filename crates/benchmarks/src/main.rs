@@ -56,7 +56,6 @@ enum Model {
     PlatCohort,
     RenshawHaberman,
     LiLee,
-    Cae,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -240,7 +239,6 @@ fn fit(model: Model, file: &Path) -> Result<serde_json::Value> {
         Model::Plat => Family::plat(3),
         Model::PlatCohort => Family::plat(3).with_cohort(true),
         Model::RenshawHaberman => Family::lee_carter().with_cohort(true),
-        Model::Cae => Family::common_age_effect(2),
         Model::LiLee => Family::li_lee(Method::Joint { starts: Family::USUAL_STARTS }),
     };
     let (family, data) =

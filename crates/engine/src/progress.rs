@@ -6,6 +6,9 @@ use petgraph::graph::NodeIndex;
 
 use super::Plan;
 
+/// Of the work left, that must have been timed. The quick first steps say nothing of how fast networks will train.
+const LEAST_SHARE: f64 = 0.02;
+
 pub struct Progress {
     pub done: usize,
     /// Grows as steps divide.
@@ -53,15 +56,18 @@ impl Progress {
     }
 
     /// Core-seconds of work left. Guesses are scaled by how those of the same step and model have turned out, or until
-    /// one has ended, by how all have.
-    pub fn seconds_left(&self) -> f64 {
+    /// one has ended, by how all have. `None` while too little has ended to judge by.
+    pub fn seconds_left(&self) -> Option<f64> {
         // The extra second keeps the first tiny tasks from setting the scale.
         let sum = |pick: fn(&Account) -> f64| 1.0 + self.accounts.iter().map(pick).sum::<f64>();
         let overall = sum(|account| account.seconds_done) / sum(|account| account.cost_done);
         let left = |&Account { cost_left, cost_done, seconds_done }: &Account| {
             cost_left.max(0.0) * if cost_done > 0.0 { seconds_done / cost_done } else { overall }
         };
-        self.accounts.iter().map(left).sum()
+        let total = |pick: fn(&Account) -> f64| sum(pick) - 1.0;
+        let is_known =
+            total(|account| account.cost_done) >= LEAST_SHARE * total(|account| account.cost_left);
+        is_known.then(|| self.accounts.iter().map(left).sum())
     }
 }
 
@@ -75,6 +81,14 @@ mod tests {
             |cost_left, cost_done, seconds_done| Account { cost_left, cost_done, seconds_done };
         let accounts = vec![account(0.0, 1000.0, 1.0), account(90.0, 10.0, 20.0)];
         let progress = Progress { done: 0, total: 0, accounts, account_of: HashMap::new() };
-        assert_eq!(progress.seconds_left(), 180.0);
+        assert_eq!(progress.seconds_left(), Some(180.0));
+    }
+
+    #[test]
+    fn quick_first_steps_give_no_estimate_of_long_training() {
+        let quick = Account { cost_left: 0.0, cost_done: 0.5, seconds_done: 0.1 };
+        let accounts = vec![quick, Account { cost_left: 3600.0, ..Account::default() }];
+        let progress = Progress { done: 0, total: 0, accounts, account_of: HashMap::new() };
+        assert_eq!(progress.seconds_left(), None);
     }
 }

@@ -132,6 +132,11 @@ impl Task {
         self.input(port).value.table()
     }
 
+    /// For a table that need not be held whole.
+    pub fn slices(&self, port: &str) -> impl Iterator<Item = Result<Table>> {
+        self.input(port).value.slices()
+    }
+
     pub fn optional_table(&self, port: &str) -> Result<Option<Table>> {
         self.optional_input(port).map(|input| input.value.table()).transpose()
     }

@@ -21,7 +21,6 @@ pub mod neural;
 pub mod projections;
 mod simulation;
 pub mod smoothing;
-mod spool;
 pub mod training;
 pub mod ungroup;
 

@@ -1,6 +1,7 @@
 //! Turns any model's simulated paths into intervals, and passes them on to be stored. It takes one path at a time.
 
 use graunt_base::error::Result;
+use graunt_base::spool::Spool;
 use graunt_base::table::Table;
 use graunt_mortality::Surface;
 use graunt_numerics::random::{poisson, stream};
@@ -9,7 +10,6 @@ use ndarray::{Array2, Zip};
 
 use crate::Forecast;
 use crate::projections::Overlay;
-use crate::spool::Spool;
 
 /// Where paths go to be kept.
 pub trait PathSink {

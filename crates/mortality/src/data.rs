@@ -1,7 +1,7 @@
 //! Observed mortality: deaths, exposure and rates by series, year and age.
 
 use std::array::from_fn;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use arrow_array::ArrowPrimitiveType;
 use arrow_array::builder::{Float64Builder, Int64Builder, PrimitiveBuilder, StringBuilder};
@@ -40,6 +40,10 @@ fn append<T: ArrowPrimitiveType>(
     cells: &[Cell],
     value: impl Fn(&Cell) -> Option<T::Native>,
 ) {
+    if cells.iter().all(|cell| value(cell).is_some()) {
+        let values = cells.iter().map(|cell| value(cell).unwrap_or_default());
+        return column.append_slice(&Vec::from_iter(values));
+    }
     for cell in cells {
         match value(cell) {
             Some(value) => column.append_value(value),
@@ -93,9 +97,28 @@ impl Mortality {
     }
 
     pub fn years(&self) -> Ranges {
-        let years: std::collections::BTreeSet<i32> =
-            self.cells().map(|(_, cell)| cell.year).collect();
+        let mut years = BTreeSet::new();
+        years.extend(self.schedules().map(|cells| cells[0].year));
         years.into_iter().collect()
+    }
+
+    /// Every age group that some cell has.
+    pub fn ages(&self) -> BTreeSet<AgeGroup> {
+        let (mut ages, mut last) = (BTreeSet::new(), &[][..]);
+        let age = |cell: &Cell| cell.age;
+        for cells in self.schedules() {
+            // Nearly every year has the ages of the one before.
+            if !cells.iter().map(age).eq(last.iter().map(age)) {
+                ages.extend(cells.iter().map(age));
+                last = cells;
+            }
+        }
+        ages
+    }
+
+    /// The cells of each series and year.
+    fn schedules(&self) -> impl Iterator<Item = &[Cell]> {
+        self.0.values().flat_map(|cells| cells.chunk_by(|a, b| a.year == b.year))
     }
 
     /// Keeps the cells that pass, and the series that still have any.
@@ -134,20 +157,37 @@ impl Mortality {
 
     /// Reads what [`Mortality::to_table`] wrote, or several such tables stacked.
     pub fn from_table(table: &Table) -> Result<Mortality> {
-        let (width, deaths) = (table.ints("width")?, table.floats("deaths")?);
-        let (exposure, rate) = (table.floats("exposure")?, table.floats("rate")?);
-        let measures = width.iter().zip(deaths).zip(exposure).zip(rate);
-        let series =
-            by_series(table, measures, |year, start, (((width, deaths), exposure), rate)| Cell {
-                year,
-                age: AgeGroup { start, width: width.map(|width| width as i32) },
-                deaths,
-                exposure,
-                rate,
-            });
-        let mut data = Mortality(series?);
+        Mortality::from_slices(std::iter::once(Ok(table.clone())))
+    }
+
+    /// The same, from slices of the table, which is then never held whole.
+    pub fn from_slices(slices: impl Iterator<Item = Result<Table>>) -> Result<Mortality> {
+        let mut data = Mortality::default();
+        for table in slices {
+            let table = &table?;
+            let (width, deaths) = (table.ints("width")?, table.floats("deaths")?);
+            let (exposure, rate) = (table.floats("exposure")?, table.floats("rate")?);
+            let measures = width.iter().zip(deaths).zip(exposure).zip(rate);
+            let series =
+                by_series(table, measures, |year, start, (((width, deaths), exposure), rate)| {
+                    Cell {
+                        year,
+                        age: AgeGroup { start, width: width.map(|width| width as i32) },
+                        deaths,
+                        exposure,
+                        rate,
+                    }
+                });
+            for (id, cells) in series? {
+                match data.0.get_mut(&id) {
+                    Some(earlier) => earlier.extend(cells),
+                    None => drop(data.0.insert(id, cells)),
+                }
+            }
+        }
         for (id, cells) in &mut data.0 {
             sort_once_each(id, cells, |cell| (cell.year, cell.age.start))?;
+            cells.shrink_to_fit();
         }
         Ok(data)
     }
@@ -213,22 +253,27 @@ pub(super) fn by_series<R, T>(
     let [populations, sexes] = SeriesId::COLUMNS.map(|name| table.require(name));
     let id_columns = [populations?, sexes?];
     let (years, ages) = (table.ints("year")?, table.ints("age")?);
-    let mut runs: Vec<(_, Vec<T>)> = Vec::new();
-    for (row, ((year, age), rest)) in years.iter().zip(ages).zip(rest).enumerate() {
-        let whole =
-            |value: Option<i64>| value.and_then(|value| i16::try_from(value).ok()).map(i32::from);
-        let (year, age) = whole(year)
-            .zip(whole(age))
-            .ok_or_else(|| error!("row {} has no usable year or age", row + 1))?;
-        let names = id_columns.map(|column| column.get(row));
-        match runs.last_mut() {
-            Some((last, items)) if *last == names => items.push(make(year, age, rest)),
-            _ => runs.push((names, vec![make(year, age, rest)])),
+    let mut rows = years.iter().zip(ages).zip(rest).enumerate();
+    let (mut series, mut start, mut ends) =
+        (BTreeMap::<_, Vec<T>>::new(), 0, id_columns.map(|_| 0));
+    while start < table.rows() {
+        for (end, column) in ends.iter_mut().zip(id_columns).filter(|(end, _)| **end == start) {
+            *end = column.end_of_run(start..table.rows());
         }
-    }
-    let mut series = BTreeMap::<_, Vec<T>>::new();
-    for (names, items) in runs {
-        series.entry(SeriesId::from_values(names)?).or_default().extend(items);
+        let end = ends.into_iter().fold(usize::MAX, usize::min);
+        let id = SeriesId::from_values(id_columns.map(|column| column.get(start)))?;
+        let items = series.entry(id).or_default();
+        items.reserve(end - start);
+        for (row, ((year, age), rest)) in rows.by_ref().take(end - start) {
+            let whole = |value: Option<i64>| {
+                value.and_then(|value| i16::try_from(value).ok()).map(i32::from)
+            };
+            let (year, age) = whole(year)
+                .zip(whole(age))
+                .ok_or_else(|| error!("row {} has no usable year or age", row + 1))?;
+            items.push(make(year, age, rest));
+        }
+        start = end;
     }
     Ok(series)
 }
@@ -239,6 +284,9 @@ pub(super) fn sort_once_each<T>(
     cells: &mut [T],
     place: impl Fn(&T) -> (i32, i32),
 ) -> Result<()> {
+    if cells.is_sorted_by(|a, b| place(a) < place(b)) {
+        return Ok(());
+    }
     cells.sort_by_key(&place);
     match cells
         .windows(2)
@@ -248,5 +296,27 @@ pub(super) fn sort_once_each<T>(
         Some((year, age)) => Err(error!("the table has {} twice", id.cell(year, age))
             .hint("was an axis gathered too early?")),
         None => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simulation::World;
+
+    #[test]
+    fn rows_in_any_order_and_any_slices_give_the_same_data() {
+        let data = World { areas: 2, ..World::default() }.simulate(0).data;
+        let table = data.to_table();
+        let (all, each) = (table.rows(), table.rows() / data.0.len());
+        let in_turns = (0..all).rev().map(|row| row % 4 * each + row / 4).collect();
+        for rows in [Vec::from_iter(0..all), in_turns] {
+            for size in [1, 1000, all] {
+                let slices = rows.chunks(size).map(|rows| Ok(table.at_rows(rows)));
+                assert!(Mortality::from_slices(slices).unwrap() == data, "slices of {size}");
+            }
+        }
+        let twice = [table.clone(), table.at_rows(&[all - 1])].map(Ok).into_iter();
+        assert!(Mortality::from_slices(twice).unwrap_err().to_string().contains("twice"));
     }
 }

@@ -1,7 +1,5 @@
 //! Series laid out as matrices of years by ages, which is how models want them.
 
-use std::collections::BTreeSet;
-
 use graunt_base::error::Result;
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
@@ -60,8 +58,7 @@ impl Lexis {
 impl Mortality {
     /// All series on the one grid that holds them.
     pub fn to_grids(&self) -> Result<(Lexis, Vec<Grid>)> {
-        let ages: Vec<AgeGroup> =
-            self.cells().map(|(_, cell)| cell.age).collect::<BTreeSet<_>>().into_iter().collect();
+        let ages = Vec::from_iter(self.ages());
         if let Some(pair) =
             ages.windows(2).find(|pair| pair[0].end().is_none_or(|end| end > pair[1].start))
         {

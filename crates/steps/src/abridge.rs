@@ -30,7 +30,7 @@ impl Step for Abridge {
         Ok(vec![(
             "data",
             self.0
-                .abridge(&Mortality::from_table(&task.table("data")?)?, warnings)?
+                .abridge(&Mortality::from_slices(task.slices("data"))?, warnings)?
                 .to_table()
                 .into(),
         )])

@@ -164,6 +164,7 @@ impl Step for Annuity {
                     closings.note((id, year), schedule, &table, curve_from);
                 }
             }
+            Ok(())
         })?;
         warnings.extend(of_years);
         ensure!(!rows.is_empty(), "the rates have none of the `years`");

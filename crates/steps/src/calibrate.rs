@@ -105,7 +105,7 @@ impl Step for Calibrate {
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
         let (observed, given) =
-            (Mortality::from_table(&task.table("observed")?)?, task.input("past"));
+            (Mortality::from_slices(task.slices("observed"))?, task.input("past"));
         let mut origins: Vec<Predictions> = match given.facts.kind {
             BACKTEST => given
                 .value

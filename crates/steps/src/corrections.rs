@@ -93,4 +93,19 @@ pub const CORRECTIONS: &[Correction] = &[
         summary: "reports stated no findings and no references, and drew groups, models and a forecast's history apart or over each other",
         spares_parts: false,
     },
+    Correction {
+        revisions: &[
+            ("lee_carter", 3),
+            ("renshaw_haberman", 3),
+            ("gapc", 3),
+            ("li_lee", 3),
+            ("cae", 3),
+            ("acf", 3),
+            ("bootstrap", 3),
+            ("linear_link", 2),
+            ("estimate", 3),
+        ],
+        summary: "fits with a weak term were slow, and could stop short of the maximum; results that had converged move in their last digits",
+        spares_parts: false,
+    },
 ];

@@ -125,13 +125,23 @@ impl Estimates {
 
     /// Each has a number for each name. Without a `central` one, the value is the median of the draws.
     pub fn push<const N: usize>(&mut self, central: Option<[f64; N]>, draws: &[[f64; N]]) {
-        self.fewest_draws =
-            self.fewest_draws.into_iter().chain((!draws.is_empty()).then_some(draws.len())).min();
+        self.push_by_name(central, draws.len(), |position| {
+            finite_at(draws.as_flattened(), N, position)
+        });
+    }
+
+    /// The same, with the finite ones of `count` draws asked for by a name's position, if it is bounded or has no centre.
+    pub fn push_by_name<const N: usize>(
+        &mut self,
+        central: Option<[f64; N]>,
+        count: usize,
+        mut draws_at: impl FnMut(usize) -> Vec<f64>,
+    ) {
+        self.fewest_draws = self.fewest_draws.into_iter().chain((count > 0).then_some(count)).min();
         for (position, column) in self.columns.iter_mut().enumerate() {
             let level = self.level.filter(|_| self.bounded.contains(&self.names[position]));
             let is_needed = level.is_some() || central.is_none();
-            let mut draws =
-                if is_needed { finite_at(draws.as_flattened(), N, position) } else { Vec::new() };
+            let mut draws = if is_needed { draws_at(position) } else { Vec::new() };
             let bounds = level
                 .map_or(SimulatedBounds::UNKNOWN, |level| SimulatedBounds::of(&mut draws, level));
             let value = central

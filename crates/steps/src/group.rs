@@ -191,7 +191,7 @@ impl Step for Group {
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        let data = Mortality::from_table(&task.table("data")?)?;
+        let data = Mortality::from_slices(task.slices("data"))?;
         let mut areas = Areas::new();
         data.0
             .iter()

@@ -12,7 +12,7 @@ use graunt_mortality::failures::Failures;
 use graunt_mortality::life_table::{
     Closure, Convention, LifeTable, Method, Schedule, Tables, cohort_table,
 };
-use rows::{Made, Rows};
+use rows::{Rows, summary};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -77,6 +77,12 @@ fn build(options: &Node) -> Result<Variants> {
     Variants::one(LifeTables { is_level_given: options.states("level"), ..step })
 }
 
+/// A cohort's table on the central rates, and on those paths where it could be made.
+struct Made {
+    central: Option<LifeTable>,
+    drawn: Vec<LifeTable>,
+}
+
 impl LifeTables {
     fn method(&self) -> Method {
         Method { convention: self.convention, closure: self.closure, last_age: self.last_age }
@@ -95,7 +101,7 @@ impl LifeTables {
         rows: &mut Rows,
         failures: &mut Failures,
         closings: &mut Closings,
-    ) {
+    ) -> Result<()> {
         let id = &Rc::new(series.id.clone());
         for year in series.years() {
             let mut make =
@@ -110,18 +116,15 @@ impl LifeTables {
                 }
                 Some(table)
             });
-            let made = Made {
-                central,
-                drawn: series.draws_in(year).filter_map(|drawn| Some(make(&drawn)?.0)).collect(),
-            };
-            rows.add_summary((id, year), [Some(&made); 2], &errors);
-            rows.add_table(
-                id,
-                |_| year,
-                &if self.abridged { made.abridged() } else { made },
-                &errors,
-            );
+            let shown = |table: LifeTable| if self.abridged { table.abridged() } else { table };
+            let mut summaries = Vec::new();
+            let drawn = series.draws_in(year).filter_map(|drawn| Some(make(&drawn)?.0));
+            let drawn = drawn.inspect(|table| summaries.push(summary([Some(table); 2]))).map(shown);
+            let abridged = central.as_ref().filter(|_| self.abridged).map(LifeTable::abridged);
+            rows.add_table((id, |_| year), abridged.as_ref().or(central.as_ref()), drawn, &errors)?;
+            rows.add_summary((id, year), [central.as_ref(); 2], &summaries, &errors);
         }
+        Ok(())
     }
 
     /// A table for each cohort that lives out its life within the years, from its first age in them.
@@ -131,7 +134,7 @@ impl LifeTables {
         rows: &mut Rows,
         failures: &mut Failures,
         closings: &mut Closings,
-    ) {
+    ) -> Result<()> {
         let id = &Rc::new(series.id.clone());
         let paths: Vec<Tables> =
             series.scenarios().map(|path| self.method().tables(&path)).collect();
@@ -160,12 +163,19 @@ impl LifeTables {
             let [newborn, old] =
                 [0, 65].map(|age| (age >= first_age).then(|| make(year, age)).flatten());
             if newborn.is_some() || old.is_some() {
-                rows.add_summary((id, year), [newborn.as_ref(), old.as_ref()], &[]);
+                let both = [newborn.as_ref(), old.as_ref()];
+                let paths = both.iter().flatten().map(|made| made.drawn.len()).max().unwrap_or(0);
+                let draws = (0..paths).map(|path| summary(both.map(|made| made?.drawn.get(path))));
+                let central = both.map(|made| made?.central.as_ref());
+                rows.add_summary((id, year), central, &Vec::from_iter(draws), &[]);
             }
         }
         for (born, (year, age)) in starts {
-            make(year, age).iter().for_each(|made| rows.add_table(id, |age| born + age, made, &[]));
+            if let Some(Made { central, drawn }) = make(year, age) {
+                rows.add_table((id, |age| born + age), central.as_ref(), drawn.into_iter(), &[])?;
+            }
         }
+        Ok(())
     }
 }
 

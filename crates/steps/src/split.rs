@@ -136,27 +136,32 @@ impl Step for Window {
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        let data = Mortality::from_table(&task.table("data")?)?;
+        let data = Mortality::from_slices(task.slices("data"))?;
+        let found = data.years();
+        let mut sides = self.sides().map(|(side, years)| {
+            let rows = data.cells().filter(|(_, cell)| years.contains(cell.year)).count();
+            (side, years, Mortality::table_builder(rows), Vec::new())
+        });
+        // A series at a time, so that its cells are freed as the tables grow.
+        for (id, cells) in data.0 {
+            for (_, years, table, short) in &mut sides {
+                let cells = &cells[cells.partition_point(|cell| cell.year < years.first)..];
+                let cells = &cells[..cells.partition_point(|cell| cell.year <= years.last)];
+                let present = cells.chunk_by(|a, b| a.year == b.year).count();
+                if present == 0 || (years.is_bounded() && present < years.len()) {
+                    short.push(id.clone());
+                }
+                table.add(&id, cells);
+            }
+        }
         let mut outputs = Outputs::new();
-        for (side, years) in self.sides() {
-            let mut part = data.clone();
-            part.retain(|_, cell| years.contains(cell.year));
-            ensure!(
-                !part.0.is_empty(),
-                "the {side} years are {years}, but the data has {}",
-                data.years()
-            );
-            let is_short = |id: &&_| {
-                part.0.get(id).is_none_or(|cells| {
-                    years.is_bounded()
-                        && cells.chunk_by(|a, b| a.year == b.year).count() < years.len()
-                })
-            };
-            let short: Vec<_> = data.0.keys().filter(is_short).collect();
+        for (side, years, table, short) in sides {
+            let table = table.finish();
+            ensure!(table.rows() > 0, "the {side} years are {years}, but the data has {found}");
             warnings.extend((!short.is_empty()).then(|| {
                 format!("some of the {side} years {years} are missing for {}", some_of(short, 6))
             }));
-            outputs.push((side, part.to_table().into()));
+            outputs.push((side, table.into()));
         }
         Ok(outputs)
     }

@@ -91,7 +91,7 @@ pub fn recipe_for(
 pub fn data_of(stored: Handle) -> Result<Mortality> {
     stored
         .find("data")
-        .map_or(Ok(Mortality::default()), |data| Mortality::from_table(&data.table()?))
+        .map_or(Ok(Mortality::default()), |data| Mortality::from_slices(data.slices()))
 }
 
 /// One of the fits of a model that takes its series, or groups of them, one by one.

@@ -91,7 +91,7 @@ impl Column {
 }
 
 impl Table {
-    fn from_batch(batch: &RecordBatch, convert: Convert) -> Result<Table> {
+    pub(super) fn from_batch(batch: &RecordBatch, convert: Convert) -> Result<Table> {
         let mut table = Table::default();
         for (field, array) in batch.schema().fields().iter().zip(batch.columns()) {
             let name = field.name();
@@ -107,16 +107,21 @@ impl Table {
         most_values: usize,
         convert: Convert,
     ) -> Result<Table> {
-        let mut pieces =
-            vec![Table::from_batch(&RecordBatch::new_empty(reader.schema()), convert)?];
-        let mut rows = 0_usize;
+        let empty = Table::from_batch(&RecordBatch::new_empty(reader.schema()), convert)?;
+        let (mut pieces, mut rows) = (Vec::new(), 0_usize);
         for batch in reader {
             let batch = batch.or_fail(attempt)?;
             rows = rows.saturating_add(batch.num_rows());
             check_values(rows, batch.num_columns(), most_values)?;
             pieces.push(Table::from_batch(&batch, convert)?);
         }
-        Table::stack(&pieces)
+        // Each column's pieces go once it is whole, so the table is never held twice.
+        empty.columns().try_fold(Table::default(), |table, (name, kind)| {
+            let own: Vec<Column> =
+                pieces.iter_mut().filter_map(|piece| piece.remove(name)).collect();
+            let own: Vec<_> = own.iter().map(|piece| (Some(piece), piece.len())).collect();
+            Ok(table.with(name, kind.joined(name, &own)?))
+        })
     }
 
     /// An Arrow file, which is also called Feather, or an Arrow stream.

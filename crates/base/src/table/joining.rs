@@ -8,7 +8,9 @@ use crate::error::{Attempt, Result};
 impl Column {
     /// The pieces as one column of this one's type. Each comes with its rows, which are null if it is absent.
     pub(super) fn joined(&self, name: &str, pieces: &[(Option<&Column>, usize)]) -> Result<Column> {
-        if let [(Some(only), _)] = pieces {
+        if let [(Some(only), _)] = pieces
+            && std::mem::discriminant(*only) == std::mem::discriminant(self)
+        {
             return Ok((*only).clone());
         }
         let rows = pieces.iter().map(|(_, rows)| rows).sum();

@@ -83,6 +83,7 @@ impl Column {
         Column::Bool(values.into_iter().map(Some).collect())
     }
 
+    #[inline]
     pub fn get(&self, row: usize) -> Value<'_> {
         match self {
             Column::Text(array) if array.is_valid(row) => Value::Text(array.value(row)),

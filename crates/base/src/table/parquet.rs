@@ -17,6 +17,9 @@ const NOTE_PREFIX: &str = "graunt.note.";
 const FORMAT_KEY: &str = "graunt.format";
 const FORMAT: &str = "1";
 const BATCH_ROWS: usize = 1 << 16;
+/// Few enough to stay in the processor's cache.
+const SLICE_ROWS: usize = 1 << 12;
+const READING: &str = "cannot read it as Parquet";
 
 impl Table {
     pub fn to_parquet(&self) -> Result<Vec<u8>> {
@@ -54,20 +57,26 @@ impl Table {
         Table::from_bounded_parquet(bytes, usize::MAX, &mut Column::from_arrow)
     }
 
+    /// The rows, some thousands at a time, and without the notes.
+    pub fn slices_of_parquet(bytes: Bytes) -> Result<impl Iterator<Item = Result<Table>>> {
+        let builder = ParquetRecordBatchReaderBuilder::try_new(bytes).or_fail(READING)?;
+        let reader = builder.with_batch_size(SLICE_ROWS).build().or_fail(READING)?;
+        Ok(reader.map(|batch| Table::from_batch(&batch.or_fail(READING)?, &mut Column::from_arrow)))
+    }
+
     /// Refuses a table of more than `most_values`, rows times columns.
     pub fn from_bounded_parquet(
         bytes: Bytes,
         most_values: usize,
         convert: Convert,
     ) -> Result<Table> {
-        const ATTEMPT: &str = "cannot read it as Parquet";
-        let builder = ParquetRecordBatchReaderBuilder::try_new(bytes).or_fail(ATTEMPT)?;
+        let builder = ParquetRecordBatchReaderBuilder::try_new(bytes).or_fail(READING)?;
         let about = builder.metadata().file_metadata();
-        let rows = usize::try_from(about.num_rows()).or_fail(ATTEMPT)?;
+        let rows = usize::try_from(about.num_rows()).or_fail(READING)?;
         check_values(rows, builder.schema().fields().len(), most_values)?;
         let metadata = about.key_value_metadata().cloned();
-        let reader = builder.with_batch_size(BATCH_ROWS).build().or_fail(ATTEMPT)?;
-        let mut table = Table::from_batches(reader, ATTEMPT, most_values, convert)?;
+        let reader = builder.with_batch_size(BATCH_ROWS).build().or_fail(READING)?;
+        let mut table = Table::from_batches(reader, READING, most_values, convert)?;
         for entry in metadata.into_iter().flatten() {
             if let (Some(name), Some(note)) = (entry.key.strip_prefix(NOTE_PREFIX), entry.value) {
                 table = table.with_note(name, note);
@@ -93,5 +102,21 @@ mod tests {
         for table in [table, empty] {
             assert_eq!(Table::from_parquet(table.to_parquet().unwrap().into()).unwrap(), table);
         }
+    }
+
+    #[test]
+    fn a_long_table_comes_back_whole_or_in_slices() {
+        let rows = || 0..BATCH_ROWS + 7;
+        let table = Table::default()
+            .with(
+                "text",
+                Column::optional_text(rows().map(|row| (row % 5 > 0).then(|| row.to_string()))),
+            )
+            .with("int", Column::counts(rows()));
+        let bytes = Bytes::from(table.to_parquet().unwrap());
+        assert_eq!(Table::from_parquet(bytes.clone()).unwrap(), table);
+        let slices: Vec<Table> =
+            Table::slices_of_parquet(bytes).unwrap().map(Result::unwrap).collect();
+        assert!(slices.len() > 1 && Table::stack(&slices).unwrap() == table);
     }
 }

@@ -1,10 +1,25 @@
 //! Some of a table's rows, in any order and any number of times.
 
+use std::ops::Range;
+
 use arrow_array::Array;
 
 use super::{Column, Table};
 
 impl Column {
+    /// The first of `rows` whose value is not that of the first, or else their end.
+    pub fn end_of_run(&self, rows: Range<usize>) -> usize {
+        let (first, mut later) = (rows.start, rows.start + 1..rows.end);
+        let other = match self {
+            Column::Text(array) if array.null_count() == 0 => {
+                let text = array.value(first);
+                later.find(|&row| array.value(row) != text)
+            }
+            _ => later.find(|&row| self.get(row) != self.get(first)),
+        };
+        other.unwrap_or(rows.end)
+    }
+
     pub fn at_rows(&self, rows: impl Iterator<Item = usize>) -> Column {
         macro_rules! picked {
             ($array:ident) => {

@@ -151,6 +151,22 @@ impl<'a> Handle<'a> {
         }
     }
 
+    /// The rows of [`Handle::table`] a slice at a time, each with the columns of its own piece.
+    pub fn slices(self) -> Box<dyn Iterator<Item = Result<Table>> + 'a> {
+        match self.stored {
+            Stored::Table { object, .. } => {
+                match self.store.object(*object).and_then(Table::slices_of_parquet) {
+                    Ok(slices) => Box::new(slices),
+                    Err(error) => Box::new(std::iter::once(Err(error))),
+                }
+            }
+            Stored::Bundle(_) if !Draws::are_in(self) => {
+                Box::new(self.pieces().flat_map(|(_, piece)| piece.slices()))
+            }
+            _ => Box::new(std::iter::once(self.table())),
+        }
+    }
+
     /// Decodes it once for a run of tasks that each take a little of it, as along a matrix of populations.
     pub fn shared<T: Any + Send + Sync>(self, decode: fn(Handle) -> Result<T>) -> Result<Arc<T>> {
         let last = || self.store.decoded.lock().expect("no holder panics");

@@ -244,8 +244,11 @@ impl Store {
         let (digest, bytes) = (Digest::of(&bytes), Bytes::from(bytes));
         if self.in_memory(|memory| memory.objects.insert(digest, bytes.clone())).is_none() {
             self.rely_on(&[digest]);
-            if self.object(digest).is_err() {
-                self.write(&self.object_path(digest), &bytes)?;
+            let path = self.object_path(digest);
+            // To list the packs anew for every new object would cost more than a rare second copy.
+            let may_exist = self.lender.is_some() || self.was_seen_packed(digest) || path.exists();
+            if !may_exist || self.object(digest).is_err() {
+                self.write(&path, &bytes)?;
             }
         }
         Ok(digest)

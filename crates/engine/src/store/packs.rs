@@ -155,6 +155,11 @@ impl Store {
         found
     }
 
+    /// As of the last listing.
+    pub(super) fn was_seen_packed(&self, object: Digest) -> bool {
+        self.index().entries.contains_key(&(false, object))
+    }
+
     pub(super) fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
         self.find(path, || fs::read(path), Entry::read)
     }

@@ -351,3 +351,30 @@ pub fn goodness(predictor: &Predictor, grids: &[Grid], link: Link) -> (f64, f64)
     }
     sums
 }
+
+#[cfg(test)]
+mod tests {
+    use graunt_base::range::Span;
+    use graunt_mortality::simulation::World;
+
+    use super::*;
+
+    /// The simulated areas have one factor, so the second fits noise. Scoring alone takes hundreds of steps.
+    #[test]
+    fn a_term_that_fits_only_noise_converges_in_few_steps() {
+        let (ages, years) = (Span { first: 60, last: 79 }, Span { first: 2000, last: 2019 });
+        for seed in 0..3 {
+            let data = World { areas: 40, ages, years, ..World::default() }.simulate(seed).data;
+            let (lexis, grids) = data.to_grids().unwrap();
+            let mut blank =
+                Predictor::new(&Family::common_age_effect(2), &lexis, grids.len()).unwrap();
+            set_alpha(&mut blank, &grids, Link::Log);
+            let counts = Vec::from_iter(grids.iter().map(|grid| Counts::new(grid, Link::Log)));
+            let problem = Problem { link: Link::Log, counts: &counts, trendless_cohort: false };
+            let mut predictor = started(0, 0.0, &problem, &blank, &grids);
+            let convergence =
+                problem.maximise(&mut predictor, Effort { most_steps: 60, ..THOROUGH });
+            assert_eq!(convergence, Convergence::Reached, "seed {seed}");
+        }
+    }
+}

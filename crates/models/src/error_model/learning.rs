@@ -8,8 +8,8 @@ use graunt_mortality::{Mortality, Predictions};
 use graunt_numerics::linear::Projection;
 use graunt_numerics::statistics::{central_interval, mean, normal_half_width, square};
 
-use super::ErrorModel;
 use super::past_errors::{BandError, Profile, profiles, shocks_in};
+use super::{ErrorModel, age_correlation};
 use crate::backtest::folds;
 
 /// The weights depend on the variances, so these are found in rounds.
@@ -22,6 +22,7 @@ const SERIES_SHRINKAGE: f64 = 0.3;
 /// The variances are widened until this share of the errors in overall mortality is covered.
 const CHECKED_LEVEL: f64 = 0.95;
 const FEWEST_FREEDOM: f64 = 6.0;
+const TABULATED_YEARS: i32 = 130;
 
 /// The weights, none negative, of the `terms` that come closest to the targets. Each row is (terms, target, weight).
 fn nonnegative_fit<const N: usize>(rows: &[([f64; N], f64, f64)]) -> [f64; N] {
@@ -98,6 +99,7 @@ impl ErrorModel {
             single: [0.0; 2],
             common: 1.0,
             decay: 0.0,
+            age_correlations: Vec::new(),
             between_series: [0.5, 0.8],
             freedom: FEWEST_FREEDOM,
         };
@@ -219,8 +221,8 @@ impl ErrorModel {
                 .collect::<Vec<_>>()
         });
         let by_distance = weighted_means(pairs);
-        let misfit = |&(common, decay): &(f64, f64)| -> f64 {
-            let at = |years: i32| common + (1.0 - common) * libm::pow(decay, years.into());
+        let misfit = |&shape: &(f64, f64)| -> f64 {
+            let at = |years: i32| age_correlation(shape, years);
             by_distance
                 .iter()
                 .map(|&(years, found, weight)| weight * square(found - at(years)))
@@ -233,6 +235,9 @@ impl ErrorModel {
         });
         (self.common, self.decay) =
             grid.min_by(|a, b| misfit(a).total_cmp(&misfit(b))).unwrap_or((1.0, 0.0));
+        self.age_correlations = (0..=TABULATED_YEARS)
+            .map(|years| age_correlation((self.common, self.decay), years))
+            .collect();
     }
 
     /// From the errors in overall mortality, where the dependence between series matters.
@@ -296,8 +301,12 @@ impl ErrorModel {
                 (error.band, error.expected / all * self.scale(profile.id, error.band).sqrt())
             })
             .collect();
+        let correlation = |years: i32| match self.age_correlations.get(years as usize) {
+            Some(&known) => known,
+            None => age_correlation((self.common, self.decay), years),
+        };
         let pairs = spreads.iter().flat_map(|one| {
-            spreads.iter().map(move |other| one.1 * other.1 * self.age_correlation(one.0 - other.0))
+            spreads.iter().map(move |other| one.1 * other.1 * correlation((one.0 - other.0).abs()))
         });
         let shares = || profile.bands.iter().map(|error| (error.expected / all, error));
         (

@@ -31,6 +31,8 @@ pub struct ErrorModel {
     single: [f64; 2],
     common: f64,
     decay: f64,
+    /// What those two give, tabulated by the years between two ages.
+    age_correlations: Vec<f64>,
     /// Between different populations, and between the series of one.
     between_series: [f64; 2],
     /// The degrees of freedom of the variances. Paths are drawn with Student's t, to allow for the error in them.
@@ -51,8 +53,8 @@ impl ErrorModel {
     fn scale(&self, id: &SeriesId, band: i32) -> f64 {
         self.by_band.get(&band).unwrap_or(&1.0) * self.by_series.get(id).unwrap_or(&1.0)
     }
+}
 
-    fn age_correlation(&self, years_apart: i32) -> f64 {
-        self.common + (1.0 - self.common) * libm::pow(self.decay, years_apart.abs().into())
-    }
+fn age_correlation((common, decay): (f64, f64), years_apart: i32) -> f64 {
+    common + (1.0 - common) * libm::pow(decay, years_apart.into())
 }

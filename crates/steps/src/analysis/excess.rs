@@ -157,7 +157,7 @@ impl Excess {
     }
 
     fn sums(&self, task: &Task, warnings: &mut Warnings) -> Result<BTreeMap<Key, Sums>> {
-        let observed = Mortality::from_table(&task.table("observed")?)?;
+        let observed = Mortality::from_slices(task.slices("observed"))?;
         let rates = SeriesRates::joint(&task.input("predicted"), warnings)?;
         let compared: BTreeSet<&SeriesId> = rates
             .iter()

@@ -30,7 +30,7 @@ impl Sizes {
         let Some(input) = input.filter(|input| input.facts.kind == MORTALITY) else {
             return Ok(Sizes(None));
         };
-        let data = Mortality::from_table(&input.value.table()?)?;
+        let data = Mortality::from_slices(input.value.slices())?;
         let lacking: Vec<_> =
             rates.iter().map(|series| &series.id).filter(|id| !data.0.contains_key(id)).collect();
         ensure!(lacking.is_empty(), "`sizes` lacks {}", some_of(lacking, 6));

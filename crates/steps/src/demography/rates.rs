@@ -126,13 +126,12 @@ impl SeriesRates {
         task: &Task,
         (port, slice): (&str, Slice),
         warnings: &mut Warnings,
-        mut work: impl FnMut(&SeriesRates),
+        mut work: impl FnMut(&SeriesRates) -> Result<()>,
     ) -> Result<()> {
         let (input, mut history) = (task.input(port), History::of(task)?);
         let mut take = |mut series: SeriesRates| {
             history.join(&mut series);
-            work(&series);
-            Ok(())
+            work(&series)
         };
         if input.facts.kind == PATHS {
             stored_paths::for_each(input.value, slice, |id, paths| {

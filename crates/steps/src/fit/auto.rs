@@ -43,7 +43,7 @@ impl Step for Fit {
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
         let data = task.input("data").value;
         let Fitted { mut fit, fitted, summary } =
-            self.1.fit(&Mortality::from_table(&data.table()?)?, warnings)?;
+            self.1.fit(&Mortality::from_slices(data.slices())?, warnings)?;
         let parameters = fit.parameters();
         let pieces = [
             ("covariances", fit.take_covariances().into()),

@@ -112,7 +112,7 @@ impl Step for Classical {
 
     fn divide(&self, task: &Task) -> Result<Vec<Part>> {
         let units =
-            self.units(Mortality::from_table(&task.table("data")?)?, &mut Warnings::new())?;
+            self.units(Mortality::from_slices(task.slices("data"))?, &mut Warnings::new())?;
         let has_others = units.len() > 1;
         let part = |(label, data): (String, Mortality)| {
             let (family, chooses_period) = (self.family.clone(), self.chooses_period);
@@ -143,7 +143,7 @@ impl Step for Classical {
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        self.units(Mortality::from_table(&task.table("data")?)?, warnings)?;
+        self.units(Mortality::from_slices(task.slices("data"))?, warnings)?;
         outputs(task, CLASSICAL, warnings)
     }
 }

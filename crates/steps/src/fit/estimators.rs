@@ -57,7 +57,7 @@ impl Step for EstimatorFit {
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
         let data = task.input("data").value;
         let parameters =
-            self.estimator.parameters(&Mortality::from_table(&data.table()?)?, warnings)?;
+            self.estimator.parameters(&Mortality::from_slices(data.slices())?, warnings)?;
         let model =
             store_estimator(&self.estimator, self.estimator.learns().then_some(data), Vec::new())?;
         Ok([("model", model)]

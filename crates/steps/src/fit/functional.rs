@@ -131,7 +131,7 @@ impl Step for FunctionalFit {
     }
 
     fn divide(&self, task: &Task) -> Result<Vec<Part>> {
-        let data = with_deaths(Mortality::from_table(&task.table("data")?)?, &mut Warnings::new());
+        let data = with_deaths(Mortality::from_slices(task.slices("data"))?, &mut Warnings::new());
         let mut units = indexmap::IndexMap::<String, BTreeMap<_, _>>::new();
         for (id, cells) in data.0 {
             units.entry(self.unit_of(&id)).or_default().insert(id, cells);
@@ -155,7 +155,7 @@ impl Step for FunctionalFit {
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        with_deaths(Mortality::from_table(&task.table("data")?)?, warnings);
+        with_deaths(Mortality::from_slices(task.slices("data"))?, warnings);
         outputs(task, FUNCTIONAL, warnings)
     }
 }

@@ -79,7 +79,7 @@ pub fn around(
 /// The input `data` as a network reads it.
 pub fn data_without(omitted: &Ranges, task: &Task) -> Result<(Mortality, Artifact)> {
     let source = task.input("data").value;
-    let data = Mortality::from_table(&source.table()?)?;
+    let data = Mortality::from_slices(source.slices())?;
     if omitted.is_empty() {
         return Ok((data, source.into()));
     }
@@ -129,7 +129,7 @@ impl Step for AroundFit {
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        let data = Mortality::from_table(&task.table("data")?)?;
+        let data = Mortality::from_slices(task.slices("data"))?;
         let mut outputs = if self.fills {
             self.on_filled(task, &data, warnings)?
         } else {

@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use graunt_base::error::Warnings;
+use graunt_base::error::{Result, Warnings};
+use graunt_base::spool::Spool;
 use graunt_base::table::Column;
 use graunt_base::text::counted;
 use graunt_engine::Outputs;
@@ -16,7 +17,7 @@ use crate::demography::{Estimates, series_years};
 const SUMMARY: [&str; 6] = ["e0", "e65", "e_dagger", "gini", "e_dagger65", "sd"];
 
 /// From the tables of the newborn and of those aged 65, which for a period are one.
-fn summary([newborn, old]: [Option<&LifeTable>; 2]) -> [f64; 6] {
+pub fn summary([newborn, old]: [Option<&LifeTable>; 2]) -> [f64; 6] {
     let (birth, old) = (newborn.and_then(|table| table.at(0)), old.and_then(|table| table.at(65)));
     [
         birth.map(|row| row.expectancy),
@@ -54,21 +55,6 @@ fn columns(row: &LifeTableRow) -> [f64; 9] {
         expectancy,
         disparity,
     ]
-}
-
-/// A table on the central rates, and on those paths where it could be made.
-pub struct Made {
-    pub central: Option<LifeTable>,
-    pub drawn: Vec<LifeTable>,
-}
-
-impl Made {
-    pub fn abridged(&self) -> Made {
-        Made {
-            central: self.central.as_ref().map(LifeTable::abridged),
-            drawn: self.drawn.iter().map(LifeTable::abridged).collect(),
-        }
-    }
 }
 
 /// The standard error of the expectancy at each age, where counts give one.
@@ -110,51 +96,82 @@ impl Rows {
         Some([-self.z, self.z].map(|z| *expectancy + z * error))
     }
 
-    /// From the tables of the newborn and of those aged 65.
+    /// From the central tables of the newborn and of those aged 65, and the [`summary`] of each path.
     pub fn add_summary(
         &mut self,
         (id, year): (&Rc<SeriesId>, i32),
-        made: [Option<&Made>; 2],
+        central: [Option<&LifeTable>; 2],
+        draws: &[[f64; 6]],
         errors: &Errors,
     ) {
-        let central = made.map(|made| made?.central.as_ref());
         let mut central = central.iter().any(Option::is_some).then(|| summary(central));
-        let draws = made.iter().flatten().map(|made| made.drawn.len()).max().unwrap_or(0);
-        let draws: Vec<_> =
-            (0..draws).map(|path| summary(made.map(|made| made?.drawn.get(path)))).collect();
         let limits =
             [(0, 0), (1, 65)].map(|(at, age)| self.limits(&mut central.as_mut()?[at], errors, age));
-        self.summaries.push(central, &draws);
+        self.summaries.push(central, draws);
         for (name, limits) in SUMMARY.into_iter().zip(limits) {
             limits.into_iter().for_each(|limits| self.summaries.bound(name, limits));
         }
         self.years.push((id.clone(), year));
     }
 
-    /// `year` gives that of the row for each age.
+    /// `year` gives that of the row for each age. The `drawn` tables are taken one at a time.
     pub fn add_table(
         &mut self,
-        id: &Rc<SeriesId>,
-        year: impl Fn(i32) -> i32,
-        made: &Made,
+        (id, year): (&Rc<SeriesId>, impl Fn(i32) -> i32),
+        central: Option<&LifeTable>,
+        drawn: impl Iterator<Item = LifeTable>,
+        errors: &Errors,
+    ) -> Result<()> {
+        let mut drawn = drawn.peekable();
+        let Some(first) = central.or(drawn.peek()) else { return Ok(()) };
+        let ages = Vec::from_iter(first.0.iter().map(|row| row.age));
+        self.first_age = self.first_age.max(ages[0].start);
+        let is_wanted = |&at: &usize| central.is_none() || BOUNDED.contains(&COLUMNS[at]);
+        let wanted = Vec::from_iter((0..COLUMNS.len()).filter(is_wanted));
+        let (mut spool, mut counts) = (Spool::new(ages.len() * wanted.len()), vec![0; ages.len()]);
+        let mut path = Vec::new();
+        for table in drawn {
+            for (position, (&age, count)) in ages.iter().zip(&mut counts).enumerate() {
+                let row = table.0.get(position).filter(|row| row.age == age);
+                *count += usize::from(row.is_some());
+                let values = row.map_or([f64::NAN; COLUMNS.len()], columns);
+                path.extend(wanted.iter().map(|&at| values[at]));
+            }
+            spool.push(path.drain(..))?;
+        }
+        let (mut cell, mut of_row) = (0, <[Vec<f64>; COLUMNS.len()]>::default());
+        spool.drain(|draws| {
+            let (position, at) = (cell / wanted.len(), cell % wanted.len());
+            of_row[wanted[at]] =
+                Vec::from_iter(draws.iter().copied().filter(|draw| draw.is_finite()));
+            cell += 1;
+            if at + 1 == wanted.len() {
+                let (age, row) = (ages[position], central.map(|table| &table.0[position]));
+                let draws = (counts[position], std::mem::take(&mut of_row));
+                self.add_row((id, year(age.start), age), row, draws, errors);
+            }
+            Ok(())
+        })
+    }
+
+    /// `draws` has the finite ones of so many paths, for each column.
+    fn add_row(
+        &mut self,
+        (id, year, age): (&Rc<SeriesId>, i32, AgeGroup),
+        central: Option<&LifeTableRow>,
+        (count, mut draws): (usize, [Vec<f64>; COLUMNS.len()]),
         errors: &Errors,
     ) {
-        let Some(first) = made.central.as_ref().or(made.drawn.first()) else { return };
-        self.first_age = self.first_age.max(first.0[0].age.start);
-        for (position, &LifeTableRow { age, .. }) in first.0.iter().enumerate() {
-            let row =
-                |table: &LifeTable| table.0.get(position).filter(|row| row.age == age).map(columns);
-            let mut central = made.central.as_ref().and_then(row);
-            let limits = central
-                .as_mut()
-                .and_then(|[.., expectancy, _]| self.limits(expectancy, errors, age.start));
-            if limits.is_some() && central.is_some_and(|[.., expectancy, _]| expectancy.is_nan()) {
-                self.withheld.push(id.cell(year(age.start), age));
-            }
-            self.rows.push(central, &made.drawn.iter().filter_map(row).collect::<Vec<_>>());
-            limits.into_iter().for_each(|limits| self.rows.bound("ex", limits));
-            self.ages.push(((id.clone(), year(age.start)), age));
+        let mut central = central.map(columns);
+        let limits = central
+            .as_mut()
+            .and_then(|[.., expectancy, _]| self.limits(expectancy, errors, age.start));
+        if limits.is_some() && central.is_some_and(|[.., expectancy, _]| expectancy.is_nan()) {
+            self.withheld.push(id.cell(year, age));
         }
+        self.rows.push_by_name(central, count, |at| std::mem::take(&mut draws[at]));
+        limits.into_iter().for_each(|limits| self.rows.bound("ex", limits));
+        self.ages.push(((id.clone(), year), age));
     }
 
     pub fn finish(self, warnings: &mut Warnings) -> Outputs {

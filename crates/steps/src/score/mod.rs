@@ -103,10 +103,8 @@ impl Score {
         Compared { predicted, observed, crps }: &'a Compared,
         warnings: &mut Warnings,
     ) -> Result<Vec<Pair<'a>>> {
-        let (years, ages) = (
-            observed.years(),
-            observed.cells().map(|(_, cell)| cell.age.start).collect::<Ranges>(),
-        );
+        let (years, ages) =
+            (observed.years(), observed.ages().iter().map(|age| age.start).collect::<Ranges>());
         let mut all = Vec::new();
         for (id, cells) in &observed.0 {
             let crps = |place| crps.get(id)?.get(&place).copied();
@@ -226,8 +224,20 @@ impl Score {
 /// The column of `cells` with the last year that the model learned from, where the predictions say so.
 pub const LAST_LEARNED: &str = "last_learned";
 
+/// Each pair with the years that the model of its series learned from.
+fn with_learned<'a>(
+    pairs: &'a [Pair],
+    predicted: &'a Predictions,
+) -> impl Iterator<Item = (&'a Pair<'a>, Option<&'a Ranges>)> {
+    pairs.chunk_by(|a, b| a.id == b.id).flat_map(|pairs| {
+        let learned = predicted.learned.get(pairs[0].id);
+        pairs.iter().map(move |pair| (pair, learned))
+    })
+}
+
 fn cells(pairs: &[Pair], metrics: &[Metric], predicted: &Predictions) -> Table {
-    let last_learned = |pair: &Pair| Some(predicted.learned.get(pair.id)?.spans().last()?.last);
+    let last_learned =
+        with_learned(pairs, predicted).map(|(_, years)| Some(years?.spans().last()?.last));
     let table = id_columns(pairs.iter().map(|pair| Some(pair.id)))
         .with("year", Column::int(pairs.iter().map(|pair| pair.year)))
         .with("age", Column::int(pairs.iter().map(|pair| pair.age)))
@@ -242,7 +252,7 @@ fn cells(pairs: &[Pair], metrics: &[Metric], predicted: &Predictions) -> Table {
     let table = metrics.iter().fold(table, |table, metric| {
         table.with(&metric.term_column(), Column::float(pairs.iter().map(|pair| metric.term(pair))))
     });
-    table.with(LAST_LEARNED, Column::optional_int(pairs.iter().map(last_learned)))
+    table.with(LAST_LEARNED, Column::optional_int(last_learned))
 }
 
 impl Step for Score {
@@ -275,7 +285,7 @@ impl Step for Score {
     }
 
     fn run(&self, task: &Task, warnings: &mut Warnings) -> Result<Outputs> {
-        let observed = Mortality::from_table(&task.table("observed")?)?;
+        let observed = Mortality::from_slices(task.slices("observed"))?;
         let compared =
             Compared::of(self.quantity, task, observed, self.level.unwrap_or(0.95), warnings)?;
         let Compared { predicted, observed, .. } = &compared;
@@ -303,12 +313,11 @@ impl Step for Score {
             warnings.push(format!("`allow_leak`: the model learned from the test years {leaked}"));
         }
         let pairs = self.pairs(&compared, warnings)?;
-        let scored = pairs.iter().filter(|pair| {
-            pair.rates().is_some()
-                && predicted.learned.get(pair.id).is_some_and(|years| years.contains(pair.year))
+        let scored = with_learned(&pairs, predicted).filter(|(pair, learned)| {
+            pair.rates().is_some() && learned.is_some_and(|years| years.contains(pair.year))
         });
         let in_sample: Ranges = scored
-            .map(|pair| pair.year)
+            .map(|(pair, _)| pair.year)
             .collect::<std::collections::BTreeSet<_>>()
             .into_iter()
             .collect();

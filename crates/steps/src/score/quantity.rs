@@ -161,6 +161,7 @@ impl Compared {
             self.predicted
                 .learned
                 .extend(series.learned().map(|years| (id.clone(), years.clone())));
+            Ok(())
         })?;
         failures.report("life table", warnings)
     }

@@ -223,7 +223,7 @@ impl Sweep {
     /// The next trials, or none once the best is known.
     pub fn trials(&mut self, task: &Task) -> Result<Vec<Part>> {
         if self.data.is_none() {
-            let data = Mortality::from_table(&task.table("data")?)?;
+            let data = Mortality::from_slices(task.slices("data"))?;
             let folds = self.tune.judge.validation.folds(&data)?;
             self.data = Some((Arc::new(data), folds));
         }

@@ -5,11 +5,11 @@ use std::fs::File;
 use std::io::Write;
 use std::os::unix::fs::FileExt;
 
-use graunt_base::error::{Attempt, Result};
+use crate::error::{Attempt, Result};
 
 const BUFFER_VALUES: usize = 2 << 20;
 
-pub(crate) struct Spool {
+pub struct Spool {
     cells: usize,
     most_values: usize,
     /// One path after another.
