@@ -5,7 +5,7 @@ use graunt_base::spool::Spool;
 use graunt_base::table::Table;
 use graunt_mortality::Surface;
 use graunt_numerics::random::{poisson, stream};
-use graunt_numerics::statistics::SimulatedBounds;
+use graunt_numerics::statistics::{SimulatedBounds, normal_half_width};
 use ndarray::{Array2, Zip};
 
 use crate::Forecast;
@@ -123,6 +123,22 @@ impl<'a> Subject<'a> {
                 }
             }
         }
+    }
+
+    /// Adds intervals that are normal about the central `log_rates`, with the variance of the model and of the noise.
+    pub fn add_normal(
+        &self,
+        forecast: &mut Forecast,
+        log_rates: &Array2<f64>,
+        [model, noise]: [&Array2<f64>; 2],
+        level: f64,
+    ) {
+        let z = normal_half_width(level);
+        let bounds = Zip::from(log_rates).and(&(model + noise)).map_collect(|centre, variance| {
+            let [lower, upper] = [-z, z].map(|z| libm::exp(centre + z * variance.sqrt()));
+            SimulatedBounds { lower, upper, errors: [0.0; 2] }
+        });
+        forecast.add(&self.surface, &self.central, &bounds, level, [model, noise]);
     }
 
     /// Of the log rates.

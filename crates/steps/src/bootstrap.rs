@@ -134,9 +134,10 @@ impl Intervals {
         warnings
             .extend(SimulatedBounds::too_few(self.replicates, self.level).filter(|_| !published));
         let sources = &self.uncertainty;
-        let simulation = functional::Simulation { drawing, sources, noise: self.noise, published };
+        let options =
+            functional::IntervalOptions { drawing, sources, noise: self.noise, published };
         for_each_fit(fits, warnings, |_, fit, warnings| {
-            self.functional_projection(fit, warnings)?.intervals(&simulation)
+            self.functional_projection(fit, warnings)?.intervals(&options)
         })
     }
 }

@@ -105,7 +105,7 @@ pub const CORRECTIONS: &[Correction] = &[
             ("linear_link", 2),
             ("estimate", 3),
         ],
-        summary: "fits with a weak term were slow, and could stop short of the maximum; results that had converged move in their last digits",
+        summary: "a fit with a weak term could stop short of the maximum, and one that sent a rate to zero could spoil the rates of its other cells",
         spares_parts: false,
     },
 ];

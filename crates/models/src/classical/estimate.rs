@@ -354,10 +354,34 @@ pub fn goodness(predictor: &Predictor, grids: &[Grid], link: Link) -> (f64, f64)
 
 #[cfg(test)]
 mod tests {
+    use graunt_base::error::Warnings;
     use graunt_base::range::Span;
+    use graunt_mortality::Mortality;
     use graunt_mortality::simulation::World;
 
     use super::*;
+    use crate::classical::Fit;
+
+    #[test]
+    fn a_fit_that_runs_off_keeps_the_rates_of_its_other_cells() {
+        let (ages, years) = (Span { first: 30, last: 59 }, Span { first: 2000, last: 2019 });
+        let world = World { areas: 15, ages, years, exposure: 400.0, ..World::default() };
+        let mut ran_off = 0;
+        for series in world.simulate(0).data.0 {
+            let data = Mortality([series].into());
+            let fit = Fit::new(&Family::lee_carter(), &data, &mut Warnings::new()).unwrap();
+            let mut flat = Predictor::new(&Family::lee_carter(), fit.lexis(), 1).unwrap();
+            set_alpha(&mut flat, &fit.grids, Link::Log);
+            let [found, without_trend] = [&fit.predictor, &flat]
+                .map(|predictor| goodness(predictor, &fit.grids, Link::Log).1);
+            assert!(found < without_trend, "{}: {found} against {without_trend}", fit.grids[0].id);
+            let largest =
+                fit.predictor.surface(0, 0..20).fold(0.0, |most, cell| cell.abs().max(most));
+            assert!(largest < 1.1e6, "{}: {largest}", fit.grids[0].id);
+            ran_off += usize::from(largest > 1e4 && !fit.description.converged);
+        }
+        assert!(ran_off > 3, "{ran_off}");
+    }
 
     /// The simulated areas have one factor, so the second fits noise. Scoring alone takes hundreds of steps.
     #[test]

@@ -4,10 +4,13 @@ use super::Link;
 use super::likelihood::{Counts, Evaluation};
 use super::normal_equations::{Curvature, NormalEquations};
 use super::predictor::Predictor;
-use super::trust::{Outcome, Trust};
+use super::trust::{TriedStep, Trust};
 
 /// A log rate below this, two deaths in a billion years, is on its way to minus infinity.
 const RUNAWAY: f64 = -20.0;
+/// No step takes a log rate below this. The constraints subtract such numbers from each other, and with larger ones
+/// would leave no digits of the other cells' rates.
+const LOWEST: f64 = -1e6;
 
 #[derive(Clone, Copy)]
 pub struct Effort {
@@ -72,16 +75,24 @@ impl Problem<'_> {
                 gain = self.gain(&current, &proposed);
                 change = distance(&current, &proposed).max(1e-6);
             }
+            if is_bilinear && self.cell_below(LOWEST, &proposed).is_some() {
+                if let Some((series, cell)) = self.cell_below(LOWEST / 10.0, &current) {
+                    return Convergence::Boundary(series, cell);
+                }
+                (gain, change) = (f64::NEG_INFINITY, f64::INFINITY);
+            }
             let is_small = change < effort.tolerance;
             if is_small && trust.is_plain_scoring() {
                 *predictor = trial;
-                return self.runaway(&proposed).map_or(Convergence::Reached, |(series, cell)| {
-                    Convergence::Boundary(series, cell)
-                });
+                return self
+                    .cell_below(RUNAWAY, &proposed)
+                    .map_or(Convergence::Reached, |(series, cell)| {
+                        Convergence::Boundary(series, cell)
+                    });
             }
             // Rounding hides the gain of a very small step.
             let is_better = gain > 0.0 || change < 1e-9;
-            trust.learn(Outcome { gain, change, is_better, is_small });
+            trust.learn(TriedStep { gain, change, is_better, is_small });
             if is_better {
                 *predictor = trial;
                 std::mem::swap(&mut current, &mut proposed);
@@ -105,15 +116,14 @@ impl Problem<'_> {
             .sum()
     }
 
-    /// A series and a cell with weight whose rate has run off towards zero.
-    fn runaway(&self, evaluations: &[Evaluation]) -> Option<(usize, usize)> {
+    /// A series and a cell with weight whose predictor is below `limit`.
+    fn cell_below(&self, limit: f64, evaluations: &[Evaluation]) -> Option<(usize, usize)> {
         evaluations.iter().zip(self.counts).enumerate().find_map(
             |(series, (evaluation, counts))| {
                 let mut cells = evaluation.predictor.iter().zip(&counts.at_risk);
                 Some((
                     series,
-                    cells
-                        .position(|(&predictor, &at_risk)| at_risk > 0.0 && predictor < RUNAWAY)?,
+                    cells.position(|(&predictor, &at_risk)| at_risk > 0.0 && predictor < limit)?,
                 ))
             },
         )

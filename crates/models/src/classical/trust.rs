@@ -24,8 +24,7 @@ pub struct Trust {
     pub last_gain: f64,
 }
 
-/// Of a step that was tried.
-pub struct Outcome {
+pub struct TriedStep {
     pub gain: f64,
     pub change: f64,
     pub is_better: bool,
@@ -53,7 +52,7 @@ impl Trust {
         }
     }
 
-    pub fn learn(&mut self, Outcome { gain, change, is_better, is_small }: Outcome) {
+    pub fn learn(&mut self, TriedStep { gain, change, is_better, is_small }: TriedStep) {
         let is_scoring = self.caution == 1.0;
         if is_better && (!is_scoring || gain > change / 4.0 || change < 1e-9) {
             self.damping = (self.damping / 5.0).max(LEAST_DAMPING);

@@ -15,11 +15,10 @@ use ndarray::Array2;
 
 use super::Projection;
 use crate::classical::Uncertainty;
-use crate::neural::normal_bounds;
-use crate::simulation::{self, Subject};
+use crate::simulation::{Simulation, Subject};
 use crate::{Drawing, Forecast};
 
-pub struct Simulation<'a> {
+pub struct IntervalOptions<'a> {
     pub drawing: Drawing<'a>,
     pub sources: &'a BTreeSet<Uncertainty>,
     /// Add the Poisson noise of the rate that will be observed.
@@ -33,7 +32,7 @@ impl Projection<'_> {
     fn replicate(
         &self,
         number: usize,
-        Simulation { drawing, sources, .. }: &Simulation,
+        IntervalOptions { drawing, sources, .. }: &IntervalOptions,
     ) -> Vec<Array2<f64>> {
         let (fit, last) = (self.fit, self.fit.last_year());
         let rng = |purpose: &str| stream(drawing.seed, purpose, number);
@@ -123,7 +122,7 @@ impl Projection<'_> {
         variances
     }
 
-    pub fn intervals(&self, wanted: &Simulation) -> Result<Forecast> {
+    pub fn intervals(&self, wanted: &IntervalOptions) -> Result<Forecast> {
         let (fit, lexis, drawing) = (self.fit, self.lexis(), wanted.drawing);
         if let Some(grid) = fit.grids.iter().find(|grid| wanted.noise && !grid.has_counts()) {
             bail!("{} has no exposures, which `noise` needs", grid.id);
@@ -145,23 +144,13 @@ impl Projection<'_> {
                 let noise = subject
                     .noise_variance()
                     .mapv(|noise| if noise.is_finite() { noise } else { 0.0 });
-                let bounds = normal_bounds(
-                    &subject.central.mapv(libm::log),
-                    &(&model + &noise),
-                    drawing.level,
-                );
-                forecast.add(
-                    &subject.surface,
-                    &subject.central,
-                    &bounds,
-                    drawing.level,
-                    [&model, &noise],
-                );
+                let log_rates = subject.central.mapv(libm::log);
+                subject.add_normal(&mut forecast, &log_rates, [&model, &noise], drawing.level);
             }
             subjects.push(subject);
         }
         if drawing.paths.is_some() || !wanted.published {
-            let mut simulation = simulation::Simulation::new(subjects, drawing);
+            let mut simulation = Simulation::new(subjects, drawing);
             for number in drawing.numbers() {
                 let mut paths = self.replicate(number, wanted);
                 paths.iter_mut().for_each(|path| path.mapv_inplace(libm::exp));

@@ -16,7 +16,7 @@ mod projection;
 mod smoothing;
 
 pub use fit::Fit;
-pub use intervals::Simulation;
+pub use intervals::IntervalOptions;
 pub use projection::Projection;
 use serde::{Deserialize, Serialize};
 

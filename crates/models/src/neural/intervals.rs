@@ -6,8 +6,8 @@
 use graunt_base::error::{Result, Warnings};
 use graunt_mortality::{Lexis, Surface};
 use graunt_numerics::random::{normal, stream};
-use graunt_numerics::statistics::{SimulatedBounds, normal_half_width};
-use ndarray::{Array2, Zip, s};
+use graunt_numerics::statistics::SimulatedBounds;
+use ndarray::s;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -79,18 +79,8 @@ impl Ensemble {
             if let Some(variances) = &published {
                 let [model, noise] = variances.each_ref().map(|variances| of_series(variances));
                 let moved = (!drawing.overlay.is_empty()).then(|| subject.central.mapv(libm::log));
-                let bounds = normal_bounds(
-                    moved.as_ref().unwrap_or(&centre),
-                    &(&model + &noise),
-                    drawing.level,
-                );
-                forecast.add(
-                    &subject.surface,
-                    &subject.central,
-                    &bounds,
-                    drawing.level,
-                    [&model, &noise],
-                );
+                let log_rates = moved.as_ref().unwrap_or(&centre);
+                subject.add_normal(&mut forecast, log_rates, [&model, &noise], drawing.level);
             }
             if let Some(errors) = &errors {
                 Simulation::of(subject, drawing, |number| path(errors, number))?
@@ -104,16 +94,4 @@ impl Ensemble {
         }
         Ok(forecast)
     }
-}
-
-pub(crate) fn normal_bounds(
-    log_rates: &Array2<f64>,
-    variances: &Array2<f64>,
-    level: f64,
-) -> Array2<SimulatedBounds> {
-    let z = normal_half_width(level);
-    Zip::from(log_rates).and(variances).map_collect(|centre, variance| {
-        let [lower, upper] = [-z, z].map(|z| libm::exp(centre + z * variance.sqrt()));
-        SimulatedBounds { lower, upper, errors: [0.0; 2] }
-    })
 }

@@ -19,7 +19,6 @@ use graunt_nn::runtime::Tensor;
 pub use history::History;
 pub use improvement::Improvement;
 pub use intervals::EnsembleInterval;
-pub(crate) use intervals::normal_bounds;
 use ndarray::Array2;
 pub use noise::NoiseVariance;
 pub use recurrent::{Recurrent, RecurrentOptions, RecurrentUnit};
