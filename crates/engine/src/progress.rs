@@ -58,15 +58,14 @@ impl Progress {
     /// Core-seconds of work left. Guesses are scaled by how those of the same step and model have turned out, or until
     /// one has ended, by how all have. `None` while too little has ended to judge by.
     pub fn seconds_left(&self) -> Option<f64> {
+        let sum = |pick: fn(&Account) -> f64| self.accounts.iter().map(pick).sum::<f64>();
+        let timed = sum(|account| account.cost_done);
         // The extra second keeps the first tiny tasks from setting the scale.
-        let sum = |pick: fn(&Account) -> f64| 1.0 + self.accounts.iter().map(pick).sum::<f64>();
-        let overall = sum(|account| account.seconds_done) / sum(|account| account.cost_done);
+        let overall = (1.0 + sum(|account| account.seconds_done)) / (1.0 + timed);
         let left = |&Account { cost_left, cost_done, seconds_done }: &Account| {
             cost_left.max(0.0) * if cost_done > 0.0 { seconds_done / cost_done } else { overall }
         };
-        let total = |pick: fn(&Account) -> f64| sum(pick) - 1.0;
-        let is_known =
-            total(|account| account.cost_done) >= LEAST_SHARE * total(|account| account.cost_left);
+        let is_known = timed >= LEAST_SHARE * sum(|account| account.cost_left);
         is_known.then(|| self.accounts.iter().map(left).sum())
     }
 }

@@ -141,7 +141,7 @@ impl Select {
     }
 
     fn warn_of_absent(&self, data: &Mortality, warnings: &mut Warnings) {
-        let ages = data.cells().map(|(_, cell)| cell.age).collect::<BTreeSet<_>>();
+        let ages = data.ages();
         let ages: Vec<Span> = ages
             .iter()
             .map(|age| Span { first: age.start, last: age.end().map_or(i32::MAX, |end| end - 1) })
